@@ -1,0 +1,14 @@
+import { defineConfig } from "vitest/config";
+
+// Tests wait on conditions, so these limits matter only when something is wrong.
+const patience = { testTimeout: 120_000, hookTimeout: 120_000, expect: { poll: { timeout: 30_000, interval: 20 } } };
+
+export default defineConfig({
+  test: {
+    maxWorkers: 2,
+    projects: [
+      { test: { ...patience, name: "core", include: ["test/**/*.test.ts"], exclude: ["test/real/**"] } },
+      { test: { ...patience, name: "real", include: ["test/real/**/*.test.ts"] } },
+    ],
+  },
+});
