@@ -1,0 +1,90 @@
+import type { Value } from "../lang/value.js";
+import type { Incoming, Reply } from "./event.js";
+
+/** Feeds the log, the counters and the status at once, so that they agree. Secrets of the config are masked. */
+export interface Reporter {
+  debug(message: string): void;
+  info(message: string): void;
+  /** Something went wrong once. A flood of these is thinned out in the log. */
+  warn(message: string): void;
+  count(what: string, amount?: number): void;
+  /** A lasting fault of one part, such as a source or "connection". Logged once, however often it is reported. */
+  failing(part: string, cause: string): void;
+  /** Logged only if the part was failing, so it may be called after every success. */
+  recovered(part: string): void;
+}
+
+/** Small values that outlive a restart. Keys are shared by all components, so begin them with the type. */
+export interface Notes {
+  get(key: string): Promise<Value | undefined>;
+  /** Resolves once it is on disk. Undefined removes the note. */
+  set(key: string, value: Value | undefined): Promise<void>;
+}
+
+/** One object for the whole daemon, which outlives reloads: a pool of listeners or of connections. */
+export type Service<Instance> = new (host: Host) => Instance & { close(): Promise<void> };
+
+export interface Host {
+  /** Twelve hex digits, unique to the data folder and stable across restarts. */
+  readonly instanceId: string;
+  readonly notes: Notes;
+  /** For what belongs to no single component. */
+  readonly daemonReport: Reporter;
+  /** Made on first use. At shutdown, after every component has stopped, services close, newest first. */
+  shared<Instance>(service: Service<Instance>): Instance;
+  /** The environment as the config sees it, with `.env` and `NAME_FILE`. Lets a note name a secret without holding it. */
+  readonly variables: {
+    get(name: string): string | undefined;
+    /** The variable that the config used and that has this value. */
+    nameOf(value: string): string | undefined;
+  };
+}
+
+export interface Intake {
+  events: Incoming[];
+  /** If the same component gave the same key within `ttl` milliseconds, nothing is stored. */
+  dedupe?: { key: Buffer | string; ttl: number };
+  /** Committed together with the events: a cursor, or a position in a file. */
+  note?: { key: string; value: Value };
+}
+
+export interface Receipt {
+  duplicate: boolean;
+  reply?: Reply;
+}
+
+/** Nothing was stored, because the outbox or the disk is full, or the daemon is stopping. The engine has logged it. */
+export class Unavailable extends Error {}
+
+/** A component cannot start. The engine adds its name and the line of `setting`, a path from the component's entry. */
+export class StartError extends Error {
+  constructor(
+    message: string,
+    readonly setting: string[],
+    readonly hint?: string,
+  ) {
+    super(message);
+  }
+}
+
+export interface BrokerLogin {
+  host: string;
+  port: number;
+  user?: string;
+  pass?: string;
+}
+
+export interface Context extends Host {
+  /** The component's name in the config. */
+  readonly name: string;
+  /** The config's folder. */
+  readonly folder: string;
+  readonly report: Reporter;
+  /** The top-level `broker:`, if there is one. */
+  readonly broker: BrokerLogin | undefined;
+  /**
+   * Resolves once the events and all that they cause are on disk; only then may a sender be told so. Calls made in
+   * one turn of the event loop share a commit and keep their order. Rejects only with `Unavailable`.
+   */
+  emit(intake: Intake): Promise<Receipt>;
+}

@@ -1,0 +1,108 @@
+import type { Static, TObject, TSchema } from "@sinclair/typebox";
+import type { Context, Host } from "./context.js";
+import type { Message } from "./event.js";
+import type { Place } from "./params.js";
+
+/**
+ * A component lives in three steps, so that a reload can back out. `create` takes whatever may be refused, such as
+ * a port, and has no other effect. `start` is called at the moment when its config goes live. `stop` is called once,
+ * also when `start` never was. A changed component's successor is created and started before it is stopped.
+ */
+export interface Running {
+  /** Cannot fail, and does not wait for a peer: one that is away is retried. */
+  start?(): void;
+  stop?(reason: "reload" | "shutdown"): Promise<void> | void;
+}
+
+interface Definition<Params extends TObject> {
+  /** A sentence or two for the reference page and the editor. */
+  summary: string;
+  params: Params;
+  /** The YAML of an entry, without its name. */
+  example: string;
+  /** True when these params leave the address to the embedded broker. */
+  usesBroker?(params: Static<Params>): boolean;
+}
+
+export interface CollectorDefinition<Params extends TObject = TObject, Source extends TSchema = TSchema>
+  extends Definition<Params> {
+  /** What stands after each alias under `topics`. */
+  source: Source;
+  /** Its senders are told that their event was accepted. */
+  pushed?: boolean;
+  /** `place` is the collector's entry, with `params` and `topics` below it. */
+  check?(params: Static<Params>, topics: Record<string, Static<Source>>, place: Place): void;
+  create(params: Static<Params>, topics: Record<string, Static<Source>>, context: Context): Running | Promise<Running>;
+}
+
+/** Why a message was not delivered, which decides what the engine does with it. */
+export class DeliveryError extends Error {
+  constructor(
+    /**
+     * - `unreachable`: no fault of the message; retried until it expires.
+     * - `refused`: the target said no, for now; retried up to `max_attempts`. Any other throw counts as this.
+     * - `invalid`: can never be sent; a dead letter at once.
+     */
+    readonly kind: "unreachable" | "refused" | "invalid",
+    message: string,
+    /** Milliseconds that the target asked us to wait. */
+    readonly retryAfter?: number,
+  ) {
+    super(message);
+  }
+}
+
+/** One entry for each message of a batch, undefined for those delivered. */
+export type WriteResults = (DeliveryError | undefined)[];
+
+export interface Sink extends Running {
+  /**
+   * Tries once, in order. Resolving with nothing means that all were delivered, and a throw that none was.
+   * Never called again until it has settled, and must settle soon after `signal` aborts.
+   */
+  // biome-ignore lint/suspicious/noConfusingVoidType: lets a sink that has no partial results simply not return
+  write(batch: readonly Message[], signal: AbortSignal): Promise<WriteResults | void>;
+}
+
+export interface SinkContext extends Context {
+  /** Tells the engine that the target is back, which ends its wait before the next try. */
+  wake(): void;
+}
+
+/** How the engine feeds a sink, where the config does not say. */
+export interface DeliveryDefaults {
+  /** The most messages in one write. Default 1. */
+  batch?: number;
+  /** Milliseconds. Default 7 days. */
+  expires?: number;
+}
+
+export interface SinkDefinition<Params extends TObject = TObject> extends Definition<Params> {
+  /** `place` is the sink's `params`. */
+  check?(params: Static<Params>, place: Place): void;
+  delivery?(params: Static<Params>): DeliveryDefaults;
+  /** The topic on which the sink itself emits events, if any. */
+  emits?(params: Static<Params>): string | undefined;
+  /** Called each time a config has gone live, before the sinks that left are stopped; also when it has none of this type. */
+  tidy?(host: Host): Promise<void>;
+  create(params: Static<Params>, context: SinkContext): Sink | Promise<Sink>;
+}
+
+/** A sink whose messages become events inside the same transaction, and so are never queued. */
+export interface BusDefinition<Params extends TObject = TObject> extends Definition<Params> {
+  forwardsTo(params: Static<Params>): string;
+}
+
+export function defineCollector<Params extends TObject, Source extends TSchema>(
+  definition: CollectorDefinition<Params, Source>,
+): CollectorDefinition {
+  return definition as unknown as CollectorDefinition;
+}
+
+export function defineSink<Params extends TObject>(definition: SinkDefinition<Params>): SinkDefinition {
+  return definition as unknown as SinkDefinition;
+}
+
+export function defineBus<Params extends TObject>(definition: BusDefinition<Params>): BusDefinition {
+  return definition as unknown as BusDefinition;
+}

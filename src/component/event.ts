@@ -1,0 +1,44 @@
+import type { Fields } from "../lang/value.js";
+
+/** A payload as a component hands it in. */
+export interface Incoming {
+  /** The alias under which pipelines read it. */
+  topic: string;
+  /** The bytes as they came, less any transfer compression. */
+  body: Buffer;
+  contentType?: string;
+  /** With lower-case names, and without credentials. */
+  headers?: Fields;
+  /** Without credentials. */
+  query?: Fields;
+  retained?: boolean;
+}
+
+export interface Event extends Incoming {
+  id: string;
+  /** When it was accepted, in Unix milliseconds. */
+  time: number;
+  /** The name of the component or pipeline that published it. */
+  source: string;
+  /** A sender was told that it was accepted, so it runs even when its payload has no fields. */
+  pushed: boolean;
+}
+
+/** One pipeline's output for one sink. */
+export interface Message {
+  /** Unique, and the same on every try. */
+  key: string;
+  sink: string;
+  pipeline: string;
+  /** When it was made, in Unix milliseconds. */
+  time: number;
+  text: string;
+  /** The variables that the sink's templated params read. */
+  vars?: Fields;
+}
+
+/** What a pipeline's `reply` gives for a webhook's response. */
+export interface Reply {
+  text: string;
+  json: boolean;
+}

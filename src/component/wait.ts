@@ -1,0 +1,36 @@
+/** Node's timers overflow at 24.8 days and then fire at once. */
+const LONGEST_TIMER = 2 ** 31 - 1;
+
+/** `setTimeout` for any length of time. Returns what cancels it. */
+export function after(millis: number, action: () => void): () => void {
+  let timer: NodeJS.Timeout;
+  const arm = (left: number): void => {
+    timer = left > LONGEST_TIMER ? setTimeout(arm, LONGEST_TIMER, left - LONGEST_TIMER) : setTimeout(action, left);
+  };
+  arm(Math.max(0, millis));
+  return () => clearTimeout(timer);
+}
+
+/** Resolves when the time is up or the signal aborts, whichever is first. Never rejects. */
+export function sleep(millis: number, signal?: AbortSignal): Promise<void> {
+  if (signal?.aborted) return Promise.resolve();
+  return new Promise((resolve) => {
+    const finish = (): void => {
+      cancel();
+      signal?.removeEventListener("abort", finish);
+      resolve();
+    };
+    const cancel = after(millis, finish);
+    signal?.addEventListener("abort", finish);
+  });
+}
+
+/** Waits for `work`, but no longer than `millis`. The work itself goes on. */
+export async function atMost(millis: number, work: Promise<unknown>): Promise<void> {
+  const done = new AbortController();
+  try {
+    await Promise.race([work, sleep(millis, done.signal)]);
+  } finally {
+    done.abort();
+  }
+}

@@ -1,0 +1,6 @@
+import type { BusDefinition, SinkDefinition } from "../component/definition.js";
+import { bus } from "./bus.js";
+import { stdout } from "./stdout.js";
+
+/** Each key is a `type:` under `sinks`. */
+export const sinkTypes: Record<string, SinkDefinition | BusDefinition> = { bus, stdout };
