@@ -1,0 +1,106 @@
+import { LangError } from "../error.js";
+import { lazy } from "../lazy.js";
+import { MAX_PAYLOAD_DEPTH } from "../limits.js";
+import type { Value } from "../value.js";
+
+const lossless = lazy<typeof import("lossless-json")>("lossless-json");
+
+/** Native parsing builds all of a deep nest before it can be measured, so longer text is measured first. */
+const LONG_TEXT = 256 * 1024;
+const NOT_A_NUMBER = /^[-+]?(?:nan|inf|infinity)$/i;
+const WORD = /[-+.\w]+/y;
+
+/**
+ * Reads JSON. Integers beyond 2^53 keep their digits, and the bare `nan` or `Infinity` of a failed sensor is nil.
+ * A LangError gives the offset in `text`, and never quotes it.
+ */
+export function parseJson(text: string): Value {
+  if (text.length > LONG_TEXT) scan(text);
+  try {
+    const value = JSON.parse(text) as Value;
+    if (isExact(value, 0)) return value;
+  } catch {
+    // The slow way reads more, and says where the text is broken.
+  }
+  return parseSlowly(text);
+}
+
+/** False if the value is too deep, or if native parsing may have rounded an integer. */
+function isExact(value: Value | undefined, depth: number): boolean {
+  if (typeof value === "number") return Math.abs(value) <= Number.MAX_SAFE_INTEGER;
+  if (typeof value !== "object" || value === null) return true;
+  if (depth === MAX_PAYLOAD_DEPTH) return false;
+  if (Array.isArray(value)) {
+    for (const element of value) if (!isExact(element, depth + 1)) return false;
+  } else {
+    for (const key in value) if (!isExact((value as Record<string, Value>)[key], depth + 1)) return false;
+  }
+  return true;
+}
+
+function parseSlowly(text: string): Value {
+  let mended = "";
+  let copied = 0;
+  const shifts: { from: number; by: number }[] = [];
+  scan(text, (word, offset) => {
+    if (NOT_A_NUMBER.test(word)) {
+      mended += `${text.slice(copied, offset)}null`;
+      copied = offset + word.length;
+      shifts.push({ from: mended.length, by: copied - mended.length });
+    } else if (Math.abs(Number(word)) === Number.POSITIVE_INFINITY) {
+      throw new LangError("invalid JSON: a number is too large", offset);
+    }
+  });
+  mended += text.slice(copied);
+  try {
+    return lossless().parse(mended, null, { parseNumber, onDuplicateKey: ({ newValue }) => newValue }) as Value;
+  } catch (error) {
+    const message = error instanceof Error ? error.message : "";
+    const position = Number(/at position (\d+)$/.exec(message)?.[1] ?? mended.length);
+    const offset = Math.min(position + (shifts.findLast(({ from }) => from <= position)?.by ?? 0), text.length);
+    throw new LangError(`invalid JSON: ${offset === text.length ? "it ends too soon" : causeOf(message)}`, offset);
+  }
+}
+
+function parseNumber(digits: string): number | bigint {
+  const number = Number(digits);
+  return Number.isSafeInteger(number) || /[.e]/i.test(digits) ? number : BigInt(digits);
+}
+
+/** The parser's own messages quote the payload, which may be private. */
+const CAUSES: [start: string, cause: string][] = [
+  ["Comma", "expected a comma or a closing bracket"],
+  ["Colon", "expected a colon"],
+  ["Quoted object key", "expected a key in double quotes"],
+  ["Expected end of input", "there is more text after the value"],
+  ["Invalid number", "a number is malformed"],
+  ["Invalid character", "a string holds a control character"],
+  ["Invalid", "a string holds a malformed escape"],
+];
+
+function causeOf(message: string): string {
+  return CAUSES.find(([start]) => message.startsWith(start))?.[1] ?? "expected a value";
+}
+
+/** Refuses deep nesting, and shows `visit` each number or word that is outside the strings. */
+function scan(text: string, visit?: (word: string, offset: number) => void): void {
+  let depth = 0;
+  for (let offset = 0; offset < text.length; offset++) {
+    const character = text[offset];
+    if (character === '"') {
+      for (offset++; offset < text.length && text[offset] !== '"'; offset++) if (text[offset] === "\\") offset++;
+    } else if (character === "]" || character === "}") {
+      depth--;
+    } else if (character === "[" || character === "{") {
+      if (++depth > MAX_PAYLOAD_DEPTH) {
+        throw new LangError(`JSON is nested deeper than the limit of ${MAX_PAYLOAD_DEPTH} levels`, offset);
+      }
+    } else if (visit) {
+      WORD.lastIndex = offset;
+      const word = WORD.exec(text)?.[0];
+      if (word === undefined) continue;
+      visit(word, offset);
+      offset += word.length - 1;
+    }
+  }
+}

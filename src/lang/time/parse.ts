@@ -1,0 +1,151 @@
+import { isFraction, MONTHS, splitLayout, WEEKDAYS } from "./layout.js";
+import { Time, type WallClock } from "./time.js";
+import { Zone } from "./zone.js";
+
+interface Reading extends WallClock {
+  nanos: number;
+  yearDay?: number;
+  afternoon?: boolean;
+  offset?: number;
+  abbreviation?: string;
+}
+
+/** What an element looks like in the text, and how to note it. `read` gives false for a part that is out of range. */
+type Reader = [pattern: RegExp, read: (reading: Reading, text: string) => unknown];
+
+function numeric(pattern: RegExp, part: keyof WallClock | "yearDay", least: number, most: number): Reader {
+  return [
+    pattern,
+    (reading, text) => {
+      reading[part] = Number(text);
+      return Number(text) >= least && Number(text) <= most;
+    },
+  ];
+}
+
+function named(names: string[], length: number | undefined, part?: "month"): Reader {
+  const spellings = names.map((name) => name.slice(0, length).toLowerCase());
+  return [
+    new RegExp(spellings.join("|"), "iy"),
+    (reading, text) => part && Object.assign(reading, { [part]: spellings.indexOf(text.toLowerCase()) + 1 }),
+  ];
+}
+
+const TWO_DIGITS = /\d\d/y;
+const UP_TO_TWO_DIGITS = /\d\d?/y;
+const noteAfternoon: Reader[1] = (reading, text) => Object.assign(reading, { afternoon: /p/i.test(text) });
+const noteFraction: Reader[1] = (reading, text) =>
+  Object.assign(reading, { nanos: Number(text.slice(1, 10).padEnd(9, "0")) });
+const ANY_FRACTION: Reader = [/(?:[.,]\d+)?/y, noteFraction];
+
+const READERS: Record<string, Reader> = {
+  "2006": numeric(/\d{4}/y, "year", 0, 9999),
+  "06": [TWO_DIGITS, (reading, text) => Object.assign(reading, { year: Number(text) + (text < "69" ? 2000 : 1900) })],
+  January: named(MONTHS, undefined, "month"),
+  Jan: named(MONTHS, 3, "month"),
+  "01": numeric(TWO_DIGITS, "month", 1, 12),
+  "1": numeric(UP_TO_TWO_DIGITS, "month", 1, 12),
+  Monday: named(WEEKDAYS, undefined),
+  Mon: named(WEEKDAYS, 3),
+  "02": numeric(TWO_DIGITS, "day", 1, 31),
+  _2: numeric(/ ?\d\d?/y, "day", 1, 31),
+  "2": numeric(UP_TO_TWO_DIGITS, "day", 1, 31),
+  "002": numeric(/\d{3}/y, "yearDay", 1, 366),
+  __2: numeric(/ {0,2}\d{1,3}/y, "yearDay", 1, 366),
+  "15": numeric(UP_TO_TWO_DIGITS, "hour", 0, 23),
+  "03": numeric(TWO_DIGITS, "hour", 0, 12),
+  "3": numeric(UP_TO_TWO_DIGITS, "hour", 0, 12),
+  "04": numeric(TWO_DIGITS, "minute", 0, 59),
+  "4": numeric(UP_TO_TWO_DIGITS, "minute", 0, 59),
+  "05": numeric(TWO_DIGITS, "second", 0, 59),
+  "5": numeric(UP_TO_TWO_DIGITS, "second", 0, 59),
+  PM: [/[AP]M/y, noteAfternoon],
+  pm: [/[ap]m/y, noteAfternoon],
+  MST: [
+    /UTC|ChST|MeST|WITA|(?:GMT)?[-+]0*(?:2[0-3]|1?\d)(?!\d)|(?:[A-Z]{3,4}T|[A-Z]{3})(?![A-Z])/y,
+    (reading, abbreviation) => Object.assign(reading, { abbreviation }),
+  ],
+};
+
+for (const shape of ["07", "0700", "07:00", "070000", "07:00:00"]) {
+  const signed = `[-+]${shape.replace(/\d/g, "\\d")}`;
+  READERS[`-${shape}`] = [new RegExp(signed, "y"), noteOffset];
+  READERS[`Z${shape}`] = [new RegExp(`Z|${signed}`, "y"), noteOffset];
+}
+
+function noteOffset(reading: Reading, text: string): boolean {
+  const [hours = 0, minutes = 0, seconds = 0] = text.match(/\d\d/g)?.map(Number) ?? [];
+  const size = hours * 3600 + minutes * 60 + seconds;
+  if (text === "Z") reading.abbreviation = "UTC";
+  else reading.offset = text[0] === "-" ? 0 - size : size;
+  return hours <= 24 && minutes <= 60 && seconds <= 60;
+}
+
+function readerOf(element: string): Reader {
+  const reader = READERS[element];
+  if (reader) return reader;
+  return element[1] === "9" ? ANY_FRACTION : [new RegExp(`[.,]\\d{${element.length - 1}}`, "y"), noteFraction];
+}
+
+/** Reads a date in a Go layout; undefined if it does not fit. `zone` is for text that names none itself. */
+export function parseTime(text: string, layout: string, zone = Zone.UTC): Time | undefined {
+  const reading: Reading = { year: 0, month: 0, day: 0, hour: 0, minute: 0, second: 0, nanos: 0 };
+  let position = 0;
+
+  function readElement([pattern, read]: Reader): boolean {
+    pattern.lastIndex = position;
+    const found = pattern.exec(text)?.[0];
+    position += found?.length ?? 0;
+    return found !== undefined && read(reading, found) !== false;
+  }
+
+  /** A space in the layout stands for any number of them. */
+  function readLiteral(literal: string): boolean {
+    for (let index = 0; index < literal.length; index++) {
+      if (literal[index] !== " ") {
+        if (text[position++] !== literal[index]) return false;
+      } else if (literal[index - 1] !== " ") {
+        if (position < text.length && text[position] !== " ") return false;
+        while (text[position] === " ") position++;
+      }
+    }
+    return true;
+  }
+
+  const parts = splitLayout(layout);
+  for (const [index, part] of parts.entries()) {
+    if (!(index % 2 === 0 ? readLiteral(part) : readElement(readerOf(part)))) return undefined;
+    // Seconds may have a fraction even where the layout shows none.
+    if ((part === "05" || part === "5") && !isFraction(parts[index + 2])) readElement(ANY_FRACTION);
+  }
+  return position === text.length ? timeOf(reading, zone) : undefined;
+}
+
+function timeOf(reading: Reading, zone: Zone): Time | undefined {
+  const { year, month, day, yearDay, afternoon, nanos } = reading;
+  const hour = afternoon === undefined ? reading.hour : (reading.hour % 12) + (afternoon ? 12 : 0);
+  const wall = { ...reading, hour, ...(yearDay ? { month: 1, day: yearDay } : { month: month || 1, day: day || 1 }) };
+  const asUtc = Time.fromWallClock(wall, nanos, Zone.UTC);
+  const actual = asUtc.wallClock();
+  // 30 February has carried over into March by now.
+  if (actual.year !== year || (month && actual.month !== month) || (day && actual.day !== day)) return undefined;
+
+  const { offset, abbreviation } = reading;
+  if (abbreviation === "UTC") return asUtc;
+  if (offset !== undefined) {
+    const instant = asUtc.seconds - offset;
+    const sameName = abbreviation === undefined || abbreviation === zone.abbreviationAt(instant);
+    return new Time(
+      instant,
+      nanos,
+      sameName && zone.offsetAt(instant) === offset ? zone : Zone.fixed(offset, abbreviation),
+    );
+  }
+  const local = zone.instantOf(asUtc.seconds);
+  if (abbreviation === undefined) return new Time(local, nanos, zone);
+  const halfYear = 182 * 86_400;
+  const season = [local, local - halfYear, local + halfYear].find((at) => zone.abbreviationAt(at) === abbreviation);
+  if (season !== undefined) return new Time(asUtc.seconds - zone.offsetAt(season), nanos, zone);
+  // Abbreviations are ambiguous, so Go reads the clock of one that the zone does not use as UTC.
+  return asUtc.in(Zone.fixed(abbreviation.startsWith("GMT") ? Number(abbreviation.slice(3)) * 3600 : 0, abbreviation));
+}

@@ -1,0 +1,23 @@
+import { LangError } from "./error.js";
+
+/**
+ * A failure that knows the values but not the source text, such as a wrong argument or a limit that was reached.
+ * Its offset is 0 until the expression or template that caused it gives it a place with `locate`.
+ */
+export class ValueError extends LangError {
+  constructor(message: string, hint?: string) {
+    super(message, 0, hint);
+  }
+}
+
+/** What to throw in place of `error`, which was caught while running the code at `offset`. */
+export function locate(error: unknown, offset: number): unknown {
+  return error instanceof ValueError ? new LangError(error.message, offset, error.hint) : error;
+}
+
+const EXCERPT_LENGTH = 32;
+
+/** Text that is fit for a message: quoted, on one line, and short however long the payload was. */
+export function excerpt(text: string): string {
+  return JSON.stringify(text.length > EXCERPT_LENGTH ? `${text.slice(0, EXCERPT_LENGTH)}…` : text);
+}
