@@ -1,0 +1,61 @@
+import type { Incoming } from "../component/event.js";
+import { type Fields, isFields, type Value } from "../lang/value.js";
+import { unpack } from "./compression.js";
+import { type Form, parseForm } from "./form.js";
+import { charsetOf, isJsonType, parseHeader } from "./header.js";
+import { readJson } from "./json.js";
+import { parseMultipart } from "./multipart.js";
+import { decodeText } from "./text.js";
+
+export interface Payload {
+  /** `$raw`: the decoded text. */
+  readonly raw: string;
+  /** `$payload`: the JSON value, the form's fields, or else the text. Null when empty. */
+  readonly value: Value;
+  /** Of a JSON object or a form; or the query, when the body is empty and there is one. */
+  readonly fields: Fields | undefined;
+  /** A broken payload is `text`. */
+  readonly kind: "json" | "form" | "text" | "empty";
+  /** The cause and the place, when the payload is not what it looks like or is declared to be. */
+  readonly broken: string | undefined;
+}
+
+/** curl calls everything a form, so the type alone does not make it one. */
+const BEGINS_LIKE_FORM = /^[^\s=]+=/;
+
+function asText(raw: string, broken?: string): Payload {
+  return { raw, value: raw, fields: undefined, kind: "text", broken };
+}
+
+function asForm(raw: string, { fields, broken }: Form): Payload {
+  return broken === undefined ? { raw, value: fields, fields, kind: "form", broken } : asText(raw, broken);
+}
+
+function asEmpty(raw: string, query: Fields | undefined): Payload {
+  const fields = query && Object.keys(query).length > 0 ? query : undefined;
+  return { raw, value: null, fields, kind: "empty", broken: undefined };
+}
+
+/** Works out what a payload's bytes are. Never throws. */
+export function decodePayload({ body, contentType, query }: Incoming): Payload {
+  if (body.length === 0) return asEmpty("", query);
+  const bytes = unpack(body);
+  if (typeof bytes === "string") return asText("", bytes);
+
+  const type = parseHeader(contentType);
+  const charset = charsetOf(type);
+  const { text, broken } = decodeText(bytes, charset);
+  const json = broken === undefined ? readJson(text, isJsonType(type)) : undefined;
+  if (json?.value !== undefined) {
+    const { value } = json;
+    return { raw: text, value, fields: isFields(value) ? value : undefined, kind: "json", broken: undefined };
+  }
+  if (text.trim() === "") return asEmpty(text, query);
+  if (type.value.startsWith("multipart/")) return asForm(text, parseMultipart(bytes, type));
+
+  const cause = broken ?? json?.broken;
+  if (cause === undefined && type.value === "application/x-www-form-urlencoded" && BEGINS_LIKE_FORM.test(text)) {
+    return asForm(text, parseForm(text.replace(/\r?\n$/, ""), charset));
+  }
+  return asText(text, cause);
+}

@@ -1,0 +1,49 @@
+import { LangError } from "../lang/error.js";
+import { parseJson } from "../lang/json.js";
+import { MAX_PAYLOAD_DEPTH } from "../lang/limits.js";
+import type { Value } from "../lang/value.js";
+
+const MAY_BE_JSON = /^\s*(?:[{["]|(?:-?\d[\d.e+-]*|true|false|null|[-+]?(?:nan|inf|infinity))\s*$)/i;
+/** Narrower, so that `[INFO] started`, `[12.5] boot` and `{name} left` are text rather than broken JSON. */
+const MEANT_AS_JSON = /^\s*(?:\{(?!\{|\w+\})|\[\s*(?:[[{"']|$|(?:-?[\d.]+|true|false|null)\s*(?:,|$)))/;
+
+function placeOf(text: string, offset: number): string {
+  let line = 1;
+  let lineStart = 0;
+  for (let at = text.indexOf("\n"); at >= 0 && at < offset; at = text.indexOf("\n", lineStart)) {
+    line++;
+    lineStart = at + 1;
+  }
+  return `line ${line}, column ${offset - lineStart + 1}`;
+}
+
+/** The value, or why it is broken; undefined for text that neither is JSON, looks like it nor was `declared` so. */
+export function readJson(text: string, declared: boolean): { value?: Value; broken?: string } | undefined {
+  if (!declared && text.charCodeAt(0) !== 0x7b && !MAY_BE_JSON.test(text)) return undefined;
+  try {
+    return { value: parseJson(text) };
+  } catch (error) {
+    if (!declared && !MEANT_AS_JSON.test(text)) return undefined;
+    const place = error instanceof LangError ? ` (${placeOf(text, error.offset)})` : "";
+    return { broken: `${(error as Error).message}${place}` };
+  }
+}
+
+/** Whether UTF-8 JSON is past the nesting limit, found in one pass over its bytes and without parsing it. */
+export function nestsTooDeeply(bytes: Buffer): boolean {
+  if (bytes.length <= MAX_PAYLOAD_DEPTH) return false;
+  let depth = 0;
+  for (let at = 0; at < bytes.length; at++) {
+    const byte = bytes[at] as number;
+    if (byte === 0x7b || byte === 0x5b) {
+      if (++depth > MAX_PAYLOAD_DEPTH) return true;
+    } else if (depth === 0) {
+      if (byte > 0x20 && (at > 2 || byte < 0x80)) return false; // Only white space or a byte-order mark may lead.
+    } else if (byte === 0x7d || byte === 0x5d) {
+      if (--depth === 0) return false;
+    } else if (byte === 0x22) {
+      for (at++; at < bytes.length && bytes[at] !== 0x22; at++) if (bytes[at] === 0x5c) at++;
+    }
+  }
+  return false;
+}

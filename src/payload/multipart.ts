@@ -1,0 +1,81 @@
+import type { Fields, Value } from "../lang/value.js";
+import { excerpt } from "../lang/value-error.js";
+import { FieldList, type Form } from "./form.js";
+import { charsetOf, type HeaderValue, isJsonType, parseHeader } from "./header.js";
+import { readJson } from "./json.js";
+import { decodeText } from "./text.js";
+
+const LONGEST_HEADERS = 16_384;
+const LONGEST_BOUNDARY = 200;
+const MOST_PARTS = 10_000;
+const MEDIA = /^(image|audio|video)\//;
+
+class Malformed extends Error {}
+
+/** The parts between the boundary lines. Lines may end in a bare line feed, as in a body written by hand. */
+function split(body: Buffer, boundary: string): Buffer[] {
+  const delimiter = Buffer.from(`--${boundary}`);
+  const parts: Buffer[] = [];
+  let start: number | undefined;
+  for (let at = body.indexOf(delimiter); at >= 0; at = body.indexOf(delimiter, at + delimiter.length)) {
+    if (at > 0 && body[at - 1] !== 0x0a) continue;
+    const after = at + delimiter.length;
+    const ending = /^(?:--|[ \t]*\r?\n)/.exec(body.toString("latin1", after, after + 64))?.[0];
+    if (ending === undefined) continue;
+    if (start !== undefined) parts.push(body.subarray(start, at - (body[at - 2] === 0x0d ? 2 : 1)));
+    if (parts.length > MOST_PARTS) throw new Malformed(`it has more than ${MOST_PARTS} parts`);
+    if (ending === "--") return parts;
+    start = after + ending.length;
+  }
+  throw new Malformed(start === undefined ? "its boundary does not occur in it" : "it ends before its last boundary");
+}
+
+function describeFile(filename: string, type: HeaderValue, content: Buffer): Fields {
+  const file: Fields = { filename, type: type.value || "application/octet-stream", size: content.length };
+  if (MEDIA.test(type.value)) return file;
+  const { text, broken } = decodeText(content, charsetOf(type));
+  if (broken === undefined && !text.includes("\0")) file.text = text;
+  return file;
+}
+
+function readField(name: string, type: HeaderValue, content: Buffer, charset: string | undefined): Value {
+  const { text, broken } = decodeText(content, charsetOf(type) ?? charset);
+  const declared = isJsonType(type) && text.trim() !== "";
+  const json = broken === undefined ? readJson(text, declared) : undefined;
+  const cause = broken ?? (declared ? json?.broken : undefined);
+  if (cause !== undefined) throw new Malformed(`part ${excerpt(name)}: ${cause}`);
+  // As in any form, an undeclared `21.5` stays text.
+  return json?.value !== undefined && (declared || (typeof json.value === "object" && json.value)) ? json.value : text;
+}
+
+function readPart(part: Buffer, position: number, charset: string | undefined): [name: string, value: Value] {
+  const gap = /(?:^|\r?\n)(?:\r?\n|$)/.exec(part.toString("latin1", 0, LONGEST_HEADERS));
+  if (!gap) throw new Malformed(`part ${position} has no empty line after its headers`);
+  const lines = part.toString("utf8", 0, gap.index).split(/\r?\n(?![ \t])/);
+  const header = (name: string): HeaderValue =>
+    parseHeader(lines.find((line) => line.toLowerCase().startsWith(`${name}:`))?.slice(name.length + 1));
+
+  const sent = part.subarray(gap.index + gap[0].length);
+  const content =
+    header("content-transfer-encoding").value === "base64" ? Buffer.from(sent.toString(), "base64") : sent;
+  const type = header("content-type");
+  const { parameters } = header("content-disposition");
+  const name = parameters.get("name") ?? `part${position}`;
+  const filename = parameters.get("filename");
+  const isFile = !isJsonType(type) && (filename !== undefined || MEDIA.test(type.value));
+  return [name, isFile ? describeFile(filename ?? "", type, content) : readField(name, type, content, charset)];
+}
+
+/** A JSON part becomes its value, a file `{filename, type, size}` with `text` if it is text, and any other part text. */
+export function parseMultipart(body: Buffer, type: HeaderValue): Form {
+  const list = new FieldList();
+  try {
+    const boundary = type.parameters.get("boundary");
+    if (!boundary || boundary.length > LONGEST_BOUNDARY) throw new Malformed("the Content-Type has no valid boundary");
+    for (const [index, part] of split(body, boundary).entries())
+      list.add(...readPart(part, index + 1, charsetOf(type)));
+    return { fields: list.fields, broken: undefined };
+  } catch (error) {
+    return { fields: list.fields, broken: `invalid multipart body: ${(error as Error).message}` };
+  }
+}

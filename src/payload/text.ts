@@ -1,0 +1,85 @@
+import { isUtf8 } from "node:buffer";
+import { lazy } from "../lang/lazy.js";
+import { excerpt } from "../lang/value-error.js";
+
+const iconv = lazy<typeof import("iconv-lite")>("iconv-lite");
+
+export interface Decoded {
+  /** With U+FFFD for whatever could not be read. */
+  readonly text: string;
+  /** Why the text is not a faithful reading of the bytes. */
+  readonly broken: string | undefined;
+}
+
+/** Node's TextDecoder lacks these, or in the case of windows-1252 reads it as ISO 8859-1. */
+const LEFT_TO_ICONV = new Set(["windows-1252", "iso-8859-16", "utf-32le", "utf-32be"]);
+const REPLACEMENT = "\ufffd";
+const REPLACEMENT_BYTES = Buffer.from(REPLACEMENT);
+
+/** The standard name for a charset label that browsers know, such as windows-1252 for `latin1`. */
+export function encodingOf(charset: string): string | undefined {
+  const label = charset.trim().toLowerCase();
+  if (label === "utf-8" || LEFT_TO_ICONV.has(label)) return label;
+  try {
+    return new TextDecoder(label).encoding;
+  } catch {
+    return undefined;
+  }
+}
+
+/** The encoding that the first bytes show: by a byte-order mark, or by the zeros of ASCII written in UTF-16. */
+function markedEncoding(bytes: Buffer): string | undefined {
+  const first = bytes[0];
+  const second = bytes[1];
+  if (first === 0xef) return second === 0xbb && bytes[2] === 0xbf ? "utf-8" : undefined;
+  if (first === 0xff && second === 0xfe) return bytes[2] === 0 && bytes[3] === 0 ? "utf-32le" : "utf-16le";
+  if (first === 0xfe && second === 0xff) return "utf-16be";
+  if (first !== 0 && second !== 0) return undefined;
+  if (first === 0 && second === 0) return bytes[2] === 0xfe && bytes[3] === 0xff ? "utf-32be" : undefined;
+  if (bytes.length % 2 !== 0 || bytes.length < 4) return undefined;
+  if (second === 0) return bytes[2] !== 0 && bytes[3] === 0 ? "utf-16le" : undefined;
+  return bytes[2] === 0 && bytes[3] !== 0 ? "utf-16be" : undefined;
+}
+
+function firstInvalidByte(bytes: Buffer, text: string): number {
+  let offset = 0;
+  for (const valid of text.split(REPLACEMENT)) {
+    offset += Buffer.byteLength(valid);
+    if (!bytes.subarray(offset, offset + REPLACEMENT_BYTES.length).equals(REPLACEMENT_BYTES)) break;
+    offset += REPLACEMENT_BYTES.length;
+  }
+  return offset;
+}
+
+function decodeUtf8(bytes: Buffer): Decoded {
+  const text = bytes.toString();
+  if (!text.includes(REPLACEMENT) || isUtf8(bytes)) return { text, broken: undefined };
+  const offset = firstInvalidByte(bytes, text);
+  const byte = `byte ${offset + 1} (0x${bytes.toString("hex", offset, offset + 1)})`;
+  return { text, broken: `${byte} is not valid UTF-8; send UTF-8, or name the charset in the Content-Type` };
+}
+
+/** Reads bytes in an encoding that `encodingOf` gave, without looking for marks. */
+export function decodeAs(bytes: Buffer, encoding: string): Decoded {
+  if (encoding === "utf-8") return decodeUtf8(bytes);
+  const broken = `the bytes are not valid ${encoding}`;
+  if (LEFT_TO_ICONV.has(encoding)) {
+    const text = iconv().decode(bytes, encoding, { stripBOM: false });
+    return { text, broken: text.includes(REPLACEMENT) ? broken : undefined };
+  }
+  try {
+    return { text: new TextDecoder(encoding, { fatal: true, ignoreBOM: true }).decode(bytes), broken: undefined };
+  } catch {
+    return { text: new TextDecoder(encoding, { ignoreBOM: true }).decode(bytes), broken };
+  }
+}
+
+/** Bytes as text, less any byte-order mark. A mark wins over the declared charset; with neither it is UTF-8. */
+export function decodeText(bytes: Buffer, charset?: string): Decoded {
+  const encoding = markedEncoding(bytes) ?? (charset === undefined ? "utf-8" : encodingOf(charset));
+  if (encoding === undefined) {
+    return { text: bytes.toString(), broken: `unknown charset ${excerpt(charset ?? "")}` };
+  }
+  const decoded = decodeAs(bytes, encoding);
+  return decoded.text.charCodeAt(0) === 0xfeff ? { ...decoded, text: decoded.text.slice(1) } : decoded;
+}
