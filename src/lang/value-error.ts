@@ -10,6 +10,24 @@ export class ValueError extends LangError {
   }
 }
 
+/** One operand or argument is at fault, so that a caller who knows its source can name it. */
+export class OperandError extends ValueError {
+  constructor(
+    message: string,
+    readonly index: number,
+    hint?: string,
+  ) {
+    super(message, hint);
+  }
+}
+
+/** NaN or an infinity was about to become a result, text or a whole number. The fault lies where it was made. */
+export class NotFiniteError extends ValueError {
+  constructor(number: number) {
+    super(Number.isNaN(number) ? "the result is not a number (NaN)" : "the result is infinite");
+  }
+}
+
 /** What to throw in place of `error`, which was caught while running the code at `offset`. */
 export function locate(error: unknown, offset: number): unknown {
   return error instanceof ValueError ? new LangError(error.message, offset, error.hint) : error;

@@ -1,7 +1,7 @@
 import { checkDepth, MAX_TEXT, MAX_VALUE_DEPTH, tooMuchText } from "../limits.js";
 import { Duration, type Time } from "../time/index.js";
 import { type Fields, isFields, type Value } from "../value.js";
-import { ValueError } from "../value-error.js";
+import { NotFiniteError } from "../value-error.js";
 
 /** How a kind of JSON text writes what JSON has no form for. */
 export interface Dialect {
@@ -65,7 +65,7 @@ function writeSlowly(root: Value, dialect: Dialect): string {
   }
 
   function write(value: Value, depth: number): string {
-    if (typeof value === "number" && !Number.isFinite(value)) throw new ValueError(`JSON has no form for ${value}`);
+    if (typeof value === "number" && !Number.isFinite(value)) throw new NotFiniteError(value);
     if (typeof value === "bigint") return counted(dialect.special(value));
     if (typeof value !== "object" || value === null) return counted(JSON.stringify(value));
     if (!Array.isArray(value) && !isFields(value)) return counted(dialect.special(value));

@@ -21,11 +21,12 @@ export class Zone {
     return new Zone(name, offset);
   }
 
-  /** An IANA zone, or `Local` for this machine's. */
+  /** An IANA zone, an offset such as `+02:00`, or `Local` for this machine's zone. */
   static named(name: string): Zone {
     if (name === "UTC" || name === "") return Zone.UTC;
+    if (/^[-+](?:[01]\d|2[0-4]):[0-5]\d$/.test(name)) return Zone.fixed(readOffset(name));
     // Intl ignores letter case, so this key keeps the cache as small as the list of zones.
-    const key = name.toLowerCase();
+    const key = name === "Local" ? name : name.toLowerCase();
     const zone = namedZones.get(key) ?? new IanaZone(name);
     namedZones.set(key, zone);
     return zone;
@@ -48,14 +49,16 @@ export class Zone {
 
 class IanaZone extends Zone {
   private readonly timeZone: string | undefined;
-  private readonly offsets: Intl.DateTimeFormat;
+  /** Undefined for the local zone, whose offsets `Date` knows without the cost of loading Intl. */
+  private readonly offsets: Intl.DateTimeFormat | undefined;
   private readonly shortNames: Intl.DateTimeFormat[] = [];
   private readonly offsetsAtMidnight = new Map<number, number>();
   private readonly abbreviations = new Map<string, string>();
 
   constructor(name: string) {
     super(name);
-    this.timeZone = name === "Local" ? undefined : name;
+    if (name === "Local") return;
+    this.timeZone = name;
     try {
       this.offsets = new Intl.DateTimeFormat("en-US", { timeZone: this.timeZone, timeZoneName: "longOffset" });
     } catch {
@@ -65,6 +68,7 @@ class IanaZone extends Zone {
 
   /** Intl is slow, so it is asked about the instant itself only on a day when the clocks change. */
   override offsetAt(instant: number): number {
+    if (!this.offsets) return this.lookUpOffset(instant);
     const day = Math.floor(instant / DAY);
     const offset = this.offsetAtMidnight(day);
     return offset === this.offsetAtMidnight(day + 1) ? offset : this.lookUpOffset(instant);
@@ -90,10 +94,8 @@ class IanaZone extends Zone {
   }
 
   private lookUpOffset(instant: number): number {
-    const text = this.offsets.format(instant * 1000);
-    const [, sign, hours = 0, minutes = 0, seconds = 0] = /GMT(\D)(\d+):(\d+)(?::(\d+))?/.exec(text) ?? [];
-    const size = Number(hours) * 3600 + Number(minutes) * 60 + Number(seconds);
-    return sign === "+" || size === 0 ? size : -size;
+    if (this.offsets) return readOffset(this.offsets.format(instant * 1000).split("GMT")[1] ?? "");
+    return 0 - Math.round(new Date(instant * 1000).getTimezoneOffset() * 60);
   }
 
   private lookUpAbbreviation(instant: number): string | undefined {
@@ -111,4 +113,11 @@ function numericName(offset: number): string {
   const minutes = Math.floor(Math.abs(offset) / 60);
   const digits = String(Math.floor(minutes / 60) * 100 + (minutes % 60)).padStart(4, "0");
   return (offset < 0 ? "-" : "+") + (minutes % 60 === 0 ? digits.slice(0, 2) : digits);
+}
+
+/** Seconds east of UTC, from text such as `-03:30` or `+00:53:28`. */
+function readOffset(text: string): number {
+  const [hours = 0, minutes = 0, seconds = 0] = text.slice(1).split(":").map(Number);
+  const size = hours * 3600 + minutes * 60 + seconds;
+  return text.startsWith("+") ? size : 0 - size;
 }

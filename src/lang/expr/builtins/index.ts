@@ -1,0 +1,30 @@
+import { bitFunctions } from "./bits.js";
+import { conversionFunctions } from "./conversions.js";
+import { dateFunctions } from "./dates.js";
+import type { Builtin, Declaration, PredicateBuiltin } from "./define.js";
+import { listFunctions } from "./lists.js";
+import { mapFunctions } from "./maps.js";
+import { methods } from "./methods.js";
+import { numberFunctions } from "./numbers.js";
+import { predicateFunctions } from "./predicates.js";
+import { stringFunctions } from "./strings.js";
+
+/** The functions that take plain values, which other languages can call too. */
+export const BUILTINS: ReadonlyMap<string, Builtin> = byName([
+  ...stringFunctions,
+  ...numberFunctions,
+  ...listFunctions,
+  ...mapFunctions,
+  ...conversionFunctions,
+  ...dateFunctions,
+  ...bitFunctions,
+]);
+
+export const PREDICATE_BUILTINS: ReadonlyMap<string, PredicateBuiltin> = byName(predicateFunctions);
+
+/** The methods of dates and durations. The receiver is the first argument. */
+export const METHODS: ReadonlyMap<string, Builtin> = byName(methods);
+
+function byName<Entry extends Declaration>(entries: Entry[]): Map<string, Entry> {
+  return new Map(entries.map((entry) => [entry.name, entry]));
+}

@@ -1,0 +1,159 @@
+import { LangError } from "../error.js";
+import { didYouMean } from "../suggest.js";
+import { MONTHS, WEEKDAYS } from "../time/layout.js";
+import { scopeOf, type Value } from "../value.js";
+import { excerpt, locate } from "../value-error.js";
+import type { Call, Node } from "./ast.js";
+import { blame, type Operand } from "./blame.js";
+import { type Builtin, checkArity, type Declaration, type PredicateBuiltin } from "./builtins/define.js";
+import { BUILTINS, METHODS, PREDICATE_BUILTINS } from "./builtins/index.js";
+import type { Compiler } from "./compiler.js";
+import { Frame, isNotFinite, type Link, type Run } from "./frame.js";
+
+/** A predicate costs one step for each element, and one more for each this many pieces that it is made of. */
+const PIECES_PER_STEP = 32;
+
+/** What other languages call our functions. */
+const FOREIGN_NAMES = new Map(
+  Object.entries({
+    len: "length size",
+    int: "parseInt toInt integer",
+    float: "parseFloat toFloat number Number",
+    string: "str toString String sprintf",
+    mean: "avg average",
+    upper: "toUpper toUpperCase ToUpper",
+    lower: "toLower toLowerCase ToLower",
+    round: "toFixed",
+    log: "ln",
+    uniq: "unique distinct",
+    any: "some",
+    all: "every",
+  }).flatMap(([ours, theirs]) => theirs.split(" ").map((name) => [name, ours] as const)),
+);
+
+/** Go's months and weekdays are numbers that print as names. Here they are numbers, named where the source shows it. */
+const NAMED_RESULTS = new Map([
+  ["Month", ["", ...MONTHS]],
+  ["Weekday", WEEKDAYS],
+]);
+
+export function compileCall(compiler: Compiler, call: Call): Run {
+  const declared = declarationOf(call, call.args.length);
+  const [firstNode, ...rest] = call.args;
+  if (firstNode === undefined) {
+    const link = linkCall(compiler, declared, call, undefined);
+    return (frame) => link(null, frame);
+  }
+  const first = compiler.compile(firstNode);
+  const names = call.name === "string" ? NAMED_RESULTS.get(lastMethodOf(firstNode) ?? "") : undefined;
+  const link = linkCall(compiler, declared, { ...call, args: rest }, compiler.operand(firstNode));
+  if (names) return (frame) => link(nameOf(first(frame), names), frame);
+  const run: Run = (frame) => link(first(frame), frame);
+  if (!declared.isConstant || call.args.some((arg) => arg.kind !== "literal")) return run;
+  const value = run(new Frame(scopeOf({}, 0), 0));
+  return () => value;
+}
+
+export function compilePipe(compiler: Compiler, call: Call, left: Operand | undefined): Link {
+  return linkCall(
+    compiler,
+    declarationOf(call, call.args.length + 1),
+    call,
+    left ?? { start: call.at, name: undefined },
+  );
+}
+
+/** `after` is the method that was called just before, if any. */
+export function compileMethod(compiler: Compiler, call: Call, left: Operand, after: string | undefined): Link {
+  const method = METHODS.get(call.name);
+  if (!method) {
+    const ours = FOREIGN_NAMES.get(call.name) ?? call.name;
+    const isFunction = BUILTINS.has(ours) || PREDICATE_BUILTINS.has(ours);
+    const hint = isFunction ? `write ${ours}(x), or x | ${ours}()` : didYouMean(call.name, METHODS.keys());
+    throw new LangError(`unknown method ${excerpt(call.name)}`, call.at, hint);
+  }
+  checkArityAt(method, call, call.args.length + 1);
+  const names = call.name === "String" ? NAMED_RESULTS.get(after ?? "") : undefined;
+  return names ? (value) => nameOf(value, names) : linkCall(compiler, method, call, left);
+}
+
+function lastMethodOf(node: Node): string | undefined {
+  const step = node.kind === "path" ? node.steps.at(-1) : undefined;
+  return step?.kind === "method" ? step.call.name : undefined;
+}
+
+function nameOf(value: Value, names: string[]): Value {
+  return typeof value === "number" ? (names[value] ?? value) : value;
+}
+
+function declarationOf(call: Call, argumentCount: number): Builtin | PredicateBuiltin {
+  const declared = BUILTINS.get(call.name) ?? PREDICATE_BUILTINS.get(call.name);
+  if (!declared) {
+    const ours = FOREIGN_NAMES.get(call.name);
+    const known = ours ? [ours] : [...BUILTINS.keys(), ...PREDICATE_BUILTINS.keys()];
+    const hint = call.name === "pow" ? "write x ** y" : didYouMean(ours ?? call.name, known);
+    throw new LangError(`unknown function ${excerpt(call.name)}`, call.at, hint);
+  }
+  checkArityAt(declared, call, argumentCount);
+  return declared;
+}
+
+function checkArityAt(declared: Declaration, call: Call, argumentCount: number): void {
+  try {
+    checkArity(declared, argumentCount);
+  } catch (error) {
+    throw locate(error, call.at);
+  }
+}
+
+/** The link's left value is the first argument, and `call.args` are the rest. Without `first` there are none at all. */
+function linkCall(
+  compiler: Compiler,
+  declared: Builtin | PredicateBuiltin,
+  call: Call,
+  first: Operand | undefined,
+): Link {
+  compiler.size++;
+  const operands = [first, ...call.args.map((arg) => compiler.operand(arg))];
+  const site = { at: call.at, name: `${call.name}()` };
+  const invoke =
+    "iterate" in declared ? iteration(compiler, declared, call) : invocation(compiler, declared, call, !!first);
+  return (value, frame) => {
+    try {
+      const result = invoke(value, frame);
+      if (isNotFinite(result)) frame.noteNotFinite(site, [value]);
+      return result;
+    } catch (error) {
+      throw blame(error, frame, call.at, operands);
+    }
+  };
+}
+
+function invocation(compiler: Compiler, builtin: Builtin, call: Call, hasFirst: boolean): Link {
+  const rest = call.args.map((arg) => compiler.compile(arg));
+  return (first, frame) => {
+    const args = hasFirst ? [first] : [];
+    for (const arg of rest) args.push(arg(frame));
+    return builtin.call(args, frame);
+  };
+}
+
+function iteration(compiler: Compiler, builtin: PredicateBuiltin, call: Call): Link {
+  const [predicate = { kind: "pointer", name: "#", start: call.at, end: call.at } satisfies Node, extraNode] =
+    call.args;
+  const sizeBefore = compiler.size;
+  const { body, slot } = compiler.predicate(predicate, builtin.name === "reduce");
+  const cost = 1 + Math.floor((compiler.size - sizeBefore) / PIECES_PER_STEP);
+  const extra = extraNode && compiler.compile(extraNode);
+  return (list, frame) => {
+    const { slots } = frame;
+    const apply = (element: Value, index: number, accumulator: Value = null) => {
+      frame.step(cost);
+      slots[slot] = element;
+      slots[slot + 1] = index;
+      slots[slot + 2] = accumulator;
+      return body(frame);
+    };
+    return builtin.iterate(list, apply, extra?.(frame), frame);
+  };
+}
