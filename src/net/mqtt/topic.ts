@@ -1,0 +1,32 @@
+import { converted } from "../../component/params.js";
+import { LangError } from "../../lang/error.js";
+
+const MOST_BYTES = 65_535;
+/** The embedded broker's limit. Mosquitto takes about twice as many. */
+const MOST_LEVELS = 100;
+const FORBIDDEN = /[+#\p{Cc}\p{Cs}\p{Noncharacter_Code_Point}]/u;
+
+/** Why nothing can be published on this topic, if so. A broker would hang up on it without a word. */
+export function topicFault(topic: string): string | undefined {
+  if (topic === "") return "a topic cannot be empty";
+  const [found] = FORBIDDEN.exec(topic) ?? [];
+  if (found === "+" || found === "#") return `a topic to publish on cannot contain the wildcard "${found}"`;
+  if (found) {
+    const code = found.codePointAt(0)?.toString(16).toUpperCase().padStart(4, "0");
+    return `a topic cannot contain ${found === "\n" ? "a line break" : `the character U+${code}`}`;
+  }
+  if (/^\$(SYS|share)(\/|$)/.test(topic)) return "topics under $SYS and $share belong to the broker";
+  if (topic.length < MOST_LEVELS) return undefined;
+  if (Buffer.byteLength(topic) > MOST_BYTES) return `a topic can have ${MOST_BYTES} bytes at most`;
+  return topic.split("/").length > MOST_LEVELS ? `a topic can have ${MOST_LEVELS} levels at most` : undefined;
+}
+
+/** A setting that names a topic to publish on. */
+export function topicName(description: string, options: { default?: string } = {}) {
+  const convert = (topic: string): string => {
+    const fault = topicFault(topic);
+    if (fault) throw new LangError(fault, Math.max(0, topic.search(FORBIDDEN)));
+    return topic;
+  };
+  return converted(description, "topic", convert, options);
+}
