@@ -1,0 +1,118 @@
+import { causeOf } from "../../component/cause.js";
+import type { Reporter } from "../../component/context.js";
+import { after, atMost } from "../../component/wait.js";
+import { OFFLINE } from "../../net/mqtt/connection.js";
+import type { Target } from "../../net/mqtt/params.js";
+import type { Publication, Session } from "../../net/mqtt/session.js";
+import type { Discovery } from "./discovery.js";
+import type { LastState } from "./states.js";
+
+const ONLINE = "online";
+/** Milliseconds. Home Assistant asks for a random pause, so that not all its devices answer at once. */
+const BIRTH_PAUSE = { least: 200, spread: 800 };
+const FAREWELL_TIMEOUT = 1000;
+
+/** A running sink. */
+export interface Entity extends Discovery {
+  /** `config` as JSON. */
+  payload: string;
+  target: Target;
+  report: Reporter;
+  state: LastState | undefined;
+}
+
+export function retained(topic: string, payload: string): Publication {
+  return { key: `retained ${topic}`, topic, payload, qos: 1, retain: true };
+}
+
+/** Keeps Home Assistant told of the entities on one connection. */
+export class Announcer {
+  readonly entities = new Set<Entity>();
+  readonly #isShuttingDown: () => boolean;
+  #session: Session | undefined;
+  /** What this session has retained, by topic. */
+  readonly #sent = new Map<string, string>();
+  readonly #subscribed = new Set<string>();
+  #cancelResend: (() => void) | undefined;
+
+  constructor(isShuttingDown: () => boolean) {
+    this.#isShuttingDown = isShuttingDown;
+  }
+
+  connected(session: Session): void {
+    if (session === this.#session) return;
+    this.#session = session;
+    this.#subscribed.clear();
+    this.#resend();
+  }
+
+  received(topic: string, payload: string): void {
+    if (this.#isShuttingDown() || (payload !== ONLINE && payload !== OFFLINE)) return;
+    const entities = [...this.entities];
+    const declaredDead = payload === OFFLINE && entities.find((entity) => entity.availabilityTopic === topic);
+    if (declaredDead) {
+      // The will of an earlier session, which the broker has only now given up on.
+      this.#sent.delete(topic);
+      this.announce([declaredDead]);
+    } else if (payload === ONLINE && entities.some((entity) => entity.birthTopics.includes(topic))) {
+      this.#cancelResend ??= after(BIRTH_PAUSE.least + Math.random() * BIRTH_PAUSE.spread, () => this.#resend());
+    }
+  }
+
+  /** Sends the configs and the availability that the broker does not have from this session yet. */
+  announce(entities: Entity[]): void {
+    if (this.#isShuttingDown()) return;
+    for (const entity of entities) this.#subscribe(entity);
+    for (const entity of entities) this.#retain(entity, "discovery", entity.configTopic, entity.payload);
+    for (const entity of entities) {
+      if (entity.availabilityTopic) this.#retain(entity, "availability", entity.availabilityTopic, ONLINE);
+    }
+  }
+
+  /** The last entity to leave at shutdown says `offline`, since a clean goodbye does not set off the will. */
+  async remove(entity: Entity): Promise<void> {
+    this.entities.delete(entity);
+    const { configTopic, availabilityTopic } = entity;
+    const others = [...this.entities];
+    if (others.length === 0) this.#cancel();
+    if (!others.some((other) => other.configTopic === configTopic)) this.#sent.delete(configTopic);
+    if (!availabilityTopic || others.some((other) => other.availabilityTopic === availabilityTopic)) return;
+    this.#sent.delete(availabilityTopic);
+    if (!this.#isShuttingDown() || !this.#session) return;
+    await atMost(FAREWELL_TIMEOUT, this.#session.publish([retained(availabilityTopic, OFFLINE)]));
+  }
+
+  #cancel(): void {
+    this.#cancelResend?.();
+    this.#cancelResend = undefined;
+  }
+
+  #resend(): void {
+    this.#cancel();
+    this.#sent.clear();
+    // During a reload a sink and its successor share a topic, and the later one counts.
+    const entities = [...new Map([...this.entities].map((entity) => [entity.configTopic, entity])).values()];
+    this.announce(entities);
+    const states = new Map(entities.map(({ topic, state }) => [topic, state?.replayable]));
+    void this.#session?.publish([...states].flatMap(([topic, text]) => (text ? [retained(topic, text)] : [])));
+  }
+
+  #subscribe({ birthTopics, availabilityTopic, report }: Entity): void {
+    for (const topic of [...birthTopics, availabilityTopic]) {
+      if (!topic || this.#subscribed.has(topic)) continue;
+      this.#subscribed.add(topic);
+      this.#session?.subscribe(topic).catch((error) => report.warn(`cannot subscribe to ${topic}: ${causeOf(error)}`));
+    }
+  }
+
+  #retain({ report }: Entity, part: string, topic: string, payload: string): void {
+    if (!this.#session || this.#sent.get(topic) === payload) return;
+    this.#sent.set(topic, payload);
+    void this.#session.publish([retained(topic, payload)]).then(([error]) => {
+      if (!error) report.recovered(part);
+      else if (error.kind !== "unreachable") report.failing(part, error.message);
+      // The next write tries again, so a mended ACL needs no restart.
+      if (error?.kind === "refused") this.#sent.delete(topic);
+    });
+  }
+}

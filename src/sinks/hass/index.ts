@@ -1,0 +1,54 @@
+import { DeliveryError, defineSink } from "../../component/definition.js";
+import { loginId, targetOf, usesBroker } from "../../net/mqtt/params.js";
+import type { Publication } from "../../net/mqtt/session.js";
+import { checkHass } from "./check.js";
+import { components } from "./components.js";
+import { discoveryOf } from "./discovery.js";
+import { hassParams } from "./params.js";
+import { type Registration, Registry } from "./registry.js";
+
+/** A light must not toggle an hour after the button was pressed. */
+const MOMENT = 60_000;
+
+export const hass = defineSink({
+  summary: "Shows each message in Home Assistant, as a sensor's state or a device trigger, by MQTT discovery.",
+  params: hassParams,
+  example:
+    "type: hass\n" +
+    "params: { url: homeassistant.local, object_id: shed, device_class: temperature, unit_of_measurement: °C }",
+  usesBroker,
+  check: checkHass,
+  delivery: ({ component }) => ({ batch: 256, ...(components[component].momentary && { expires: MOMENT }) }),
+  tidy: (host) => host.shared(Registry).ghosts.sweep(),
+
+  create(params, context) {
+    const target = targetOf(params, context.broker);
+    // Outside siphon/#, where a subscriber expects nothing but the messages of mqtt sinks.
+    const sharedAvailability = `siphon-status/${context.instanceId}/${loginId(target)}`;
+    const discovery = discoveryOf(params, sharedAvailability);
+    const { topic, retain, config, availabilityTopic = sharedAvailability } = discovery;
+    const lane = availabilityTopic === sharedAvailability ? "" : availabilityTopic;
+    const adapt = config.value_template ? undefined : components[params.component].adapt;
+    const warn = (message: string): void => context.report.warn(message);
+    let registration: Registration | undefined;
+    return {
+      start() {
+        registration = context.shared(Registry).join(discovery, target, lane, context);
+      },
+      async write(batch, signal) {
+        if (!registration) throw new DeliveryError("unreachable", "not started yet");
+        const publications = batch.map(
+          ({ key, text }): Publication => ({
+            key,
+            topic,
+            payload: adapt?.(text, config, warn) ?? text,
+            qos: 1,
+            retain,
+          }),
+        );
+        return registration.publish(publications, signal);
+      },
+      stop: (reason) => registration?.leave(reason),
+    };
+  },
+});

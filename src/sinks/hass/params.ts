@@ -1,0 +1,61 @@
+import type { Static } from "@sinclair/typebox";
+import { anything, choice, converted, group, list, map, optional, text } from "../../component/params.js";
+import { LangError } from "../../lang/error.js";
+import { connectionParams } from "../../net/mqtt/params.js";
+import { topicName } from "../../net/mqtt/topic.js";
+import { componentNames } from "./components.js";
+
+/** The nearest id that Home Assistant accepts: `Küche 2.5` gives `kuche_2_5`. Empty if no letter or digit is left. */
+export function legalId(typed: string): string {
+  const unaccented = typed.toLowerCase().replaceAll("ß", "ss").normalize("NFKD").replace(/\p{M}/gu, "");
+  return unaccented.replace(/[^a-z\d-]+/g, "_").replace(/^_|_$/g, "");
+}
+
+function id(description: string) {
+  return converted(description, "id", (typed) => {
+    const offset = typed.search(/[^\w-]/);
+    if (offset < 0) return typed;
+    const hint = `try "${legalId(typed) || "sensor_1"}"`;
+    throw new LangError("Home Assistant takes only a-z, A-Z, 0-9, _ and - in an id", offset, hint);
+  });
+}
+
+const device = group("The device to show it under. Without it, Siphon ETL Engine.", {
+  name: text("The device's name, with which the names of its entities begin."),
+  identifiers: optional(list(text("What tells this device from others. Without it, one is made from the name."))),
+  manufacturer: optional(text("Who made the device.")),
+  model: optional(text("The device's model.")),
+  sw_version: optional(text("The version of its software.")),
+  hw_version: optional(text("The version of its hardware.")),
+  serial_number: optional(text("Its serial number.")),
+  suggested_area: optional(text("The area to put a new device in.")),
+  via_device: optional(text("An identifier of the device through which this one is reached.")),
+  configuration_url: optional(text("A link for the device's page.")),
+});
+
+export const hassParams = group("The broker, and the entity or trigger that Home Assistant is to show.", {
+  ...connectionParams,
+  object_id: id("Names the topics and the unique id, `siphon_<object_id>`."),
+  component: choice("What it is in Home Assistant.", componentNames, { default: "sensor" }),
+  discovery_prefix: topicName("The discovery prefix set in Home Assistant.", { default: "homeassistant" }),
+  node_id: optional(id("A further level in the topics, before `object_id`.")),
+  name: optional(text("The entity's name. Without it, `Siphon` and `object_id` in title case.")),
+  device_class: optional(text("The kind of value.", { examples: ["temperature", "power", "energy"] })),
+  state_class: optional(
+    choice("How statistics are kept.", ["measurement", "measurement_angle", "total", "total_increasing"]),
+  ),
+  unit_of_measurement: optional(text("The unit, in Home Assistant's spelling.", { examples: ["°C", "kWh"] })),
+  value_template: optional(
+    text("A Jinja template with which Home Assistant reads each message.", { examples: ["{{ value_json.count }}"] }),
+  ),
+  icon: optional(text("The entity's icon.", { examples: ["mdi:watch"] })),
+  state_topic: optional(topicName("Where messages go, in place of the topic beside the discovery topic.")),
+  availability_topic: optional(topicName("Where `online` and `offline` go. Costs a connection of its own.")),
+  trigger_type: optional(text("A trigger's type. Without it, `button_short_press`.")),
+  subtype: optional(text("A trigger's subtype. Without it, `object_id`.", { examples: ["button_1"] })),
+  payload: optional(text("A trigger fires only on exactly this message. Without it, on every message.")),
+  device: optional(device),
+  discovery: optional(map("Further keys for the discovery message, which win over ours.", anything("Any value."))),
+});
+
+export type HassParams = Static<typeof hassParams>;
