@@ -3,7 +3,8 @@ import { causeOf, codeOf } from "../component/cause.js";
 import { StartError } from "../component/context.js";
 
 function explain(error: unknown, port: number, host: string | undefined, setting: string[]): StartError {
-  const message = `cannot listen on port ${port}${host === undefined ? "" : ` of ${host}`}: ${causeOf(error)}`;
+  const where = [port && `port ${port}`, host].filter(Boolean).join(" of ");
+  const message = `cannot listen on ${where}: ${causeOf(error)}`;
   switch (codeOf(error)) {
     case "EADDRINUSE":
       return new StartError(message, setting, "stop the program that uses this port, or choose another port");
@@ -29,10 +30,11 @@ function explain(error: unknown, port: number, host: string | undefined, setting
  */
 export function listen(server: Server, port: number, host: string | undefined, setting: string[]): Promise<void> {
   return new Promise((resolve, reject) => {
-    const fail = (error: unknown): void => reject(explain(error, port, host, setting));
-    server.once("error", fail).listen({ port, host }, () => {
-      server.off("error", fail);
-      resolve();
-    });
+    const settle = (error?: unknown): void => {
+      server.off("error", settle).off("listening", settle);
+      if (error) reject(explain(error, port, host, setting));
+      else resolve();
+    };
+    server.on("error", settle).on("listening", settle).listen({ port, host });
   });
 }

@@ -1,0 +1,13 @@
+import { brotliDecompress, type CompressCallback, gunzip, inflate, inflateRaw } from "node:zlib";
+import { isZlib } from "../../payload/compression.js";
+
+export type Decompress = (body: Buffer, options: { maxOutputLength: number }, then: CompressCallback) => void;
+
+/** By Content-Encoding. They run off the main thread, so a large body holds up no other request. */
+export const DECOMPRESSORS = new Map<string, Decompress>([
+  ["gzip", gunzip],
+  ["x-gzip", gunzip],
+  // The standard means zlib's wrapping, which some senders leave out.
+  ["deflate", (body, options, then) => (isZlib(body) ? inflate : inflateRaw)(body, options, then)],
+  ["br", brotliDecompress],
+]);

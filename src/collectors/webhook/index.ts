@@ -1,0 +1,22 @@
+import { defineCollector } from "../../component/definition.js";
+import { Listeners } from "../../net/listener/index.js";
+import type { Handler } from "../../net/listener/listener.js";
+import { aliasesByPath, check, params, source } from "./params.js";
+import { Receiver } from "./receiver.js";
+
+export const webhook = defineCollector({
+  summary: "Receives HTTP requests, and answers each once its event is on disk.",
+  params,
+  source,
+  example: "type: webhook\nparams:\n  port: 8080\n  token: %%WEBHOOK_TOKEN%%\ntopics:\n  doorbell: /doorbell",
+  pushed: true,
+  check,
+
+  async create(given, topics, context) {
+    const receiver = new Receiver(given, context);
+    const handlers = new Map<string, Handler>();
+    for (const [path, aliases] of aliasesByPath(topics)) handlers.set(path, (call) => receiver.receive(call, aliases));
+    const lease = await context.shared(Listeners).lease(given.port, given.host, ["params", "port"]);
+    return { start: () => lease.serve(handlers), stop: (reason) => lease.release(reason) };
+  },
+});

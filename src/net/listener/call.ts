@@ -1,0 +1,79 @@
+import type { IncomingMessage, ServerResponse } from "node:http";
+import { type Answer, send, sendEarly } from "./answer.js";
+
+const ORIGIN = /^https?:\/\/[^/?]*\/?/i;
+const NOT_ASCII = /[\x80-\xff]/g;
+
+/** A path as routes are compared: `/k%C3%BCche` is `/küche`. */
+export function decodePath(path: string): string {
+  try {
+    return path.includes("%") ? decodeURI(path) : path;
+  } catch {
+    return path;
+  }
+}
+
+/** An IPv4 address as it is usually written, also when it came through an IPv6 socket. */
+export function plainAddress(address = ""): string {
+  return address.startsWith("::ffff:") ? address.slice(7) : address;
+}
+
+/** One request and the means to answer it. */
+export class Call {
+  readonly path: string;
+  /** What follows the `?`, still escaped. */
+  readonly search: string;
+  #answered = false;
+
+  constructor(
+    readonly request: IncomingMessage,
+    private readonly response: ServerResponse,
+    /** The sender holds its body back until it is told to go on. */
+    private awaitsContinue: boolean,
+  ) {
+    // Node gives unescaped bytes as Latin-1, and some devices write the whole URL as if to a proxy.
+    let target = (request.url ?? "/").replace(NOT_ASCII, (byte) => `%${byte.charCodeAt(0).toString(16)}`);
+    if (!target.startsWith("/")) target = target.replace(ORIGIN, "/");
+    const mark = target.indexOf("?");
+    this.path = decodePath(mark < 0 ? target : target.slice(0, mark));
+    this.search = mark < 0 ? "" : target.slice(mark + 1);
+  }
+
+  /** Gives undefined as soon as the body is known to exceed `limit` bytes. Never calls back if the sender goes away. */
+  readBody(limit: number, then: (body: Buffer | undefined) => void): void {
+    const { request } = this;
+    if (Number(request.headers["content-length"]) > limit) {
+      then(undefined);
+      return;
+    }
+    if (this.awaitsContinue) this.response.writeContinue();
+    this.awaitsContinue = false;
+
+    const chunks: Buffer[] = [];
+    let size = 0;
+    const finish = (): void => then(chunks.length === 1 ? chunks[0] : Buffer.concat(chunks, size));
+    const collect = (chunk: Buffer): void => {
+      size += chunk.length;
+      if (size <= limit) {
+        chunks.push(chunk);
+        return;
+      }
+      request.off("data", collect).off("end", finish);
+      then(undefined);
+    };
+    request.on("data", collect).on("end", finish);
+  }
+
+  /** Once the answer has left, or the sender has. */
+  whenOver(action: () => void): void {
+    this.response.on("close", action);
+  }
+
+  /** Only the first answer counts. */
+  answer(answer: Answer): void {
+    if (this.#answered) return;
+    this.#answered = true;
+    if (this.request.complete || this.awaitsContinue) send(this.response, answer);
+    else sendEarly(this.request, this.response, answer);
+  }
+}

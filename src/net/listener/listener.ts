@@ -1,0 +1,121 @@
+import { type AddressInfo, createServer, Server } from "node:net";
+import { causeOf } from "../../component/cause.js";
+import type { Reporter } from "../../component/context.js";
+import { sleep } from "../../component/wait.js";
+import { listen } from "../listen.js";
+import { refusal } from "./answer.js";
+import { type Call, plainAddress } from "./call.js";
+import { Routes } from "./routes.js";
+import { createPublicServer } from "./server.js";
+
+export type Handler = (call: Call) => void;
+
+/** One component's share in a port. */
+export interface Holder {
+  /** The only local address on which its routes answer; undefined for all. */
+  readonly address: string | undefined;
+  /** Its requests that are in flight. */
+  calls: number;
+  /** Undefined until it has started. */
+  routes?: Map<string, Route>;
+}
+
+interface Route {
+  readonly holder: Holder;
+  readonly handle: Handler;
+}
+
+const GRACE = 2000;
+const NOT_FOUND = refusal(404, "nothing is received on this path");
+const STARTING = refusal(503, "starting; try again", ["Retry-After", "1"]);
+const EVERYWHERE = new Set([undefined, "0.0.0.0", "::"]);
+
+/** Resolves a host, and proves that it is this machine's, without touching a port that is in service. */
+async function localAddress(host: string, setting: string[]): Promise<string> {
+  const probe = createServer();
+  await listen(probe, 0, host, setting);
+  const { address } = probe.address() as AddressInfo;
+  probe.close();
+  return plainAddress(address);
+}
+
+/**
+ * One port and its routes. While its holders disagree on the address, as they do during a reload that changes `host`,
+ * it listens on all of them, and each route still answers only on its own. `join` and `leave` must not overlap.
+ */
+export class Listener {
+  readonly #server = createPublicServer((call) => this.#dispatch(call));
+  readonly #routes = new Routes<Route>();
+  readonly #holders = new Set<Holder>();
+  #address: string | undefined;
+
+  constructor(
+    private readonly port: number,
+    private readonly report: Reporter,
+  ) {
+    this.#server.on("error", (error) => {
+      if (this.#server.listening) report.warn(`port ${port} cannot accept a connection: ${causeOf(error)}`);
+    });
+  }
+
+  async join(host: string | undefined, setting: string[]): Promise<Holder> {
+    const address = host === undefined ? undefined : await localAddress(host, setting);
+    const holder: Holder = { address, calls: 0 };
+    this.#holders.add(holder);
+    try {
+      await this.#bind(setting);
+    } catch (error) {
+      await this.leave(holder);
+      throw error;
+    }
+    return holder;
+  }
+
+  serve(holder: Holder, handlers: ReadonlyMap<string, Handler>): void {
+    holder.routes = new Map([...handlers].map(([path, handle]) => [path, { holder, handle }]));
+    for (const [path, route] of holder.routes) this.#routes.set(path, route);
+  }
+
+  async drain(holder: Holder): Promise<void> {
+    const deadline = performance.now() + GRACE;
+    while (holder.calls > 0 && performance.now() < deadline) await sleep(10);
+  }
+
+  async leave(holder: Holder): Promise<void> {
+    for (const [path, route] of holder.routes ?? []) this.#routes.remove(path, route);
+    this.#holders.delete(holder);
+    if (this.#holders.size === 0) this.close();
+    else await this.#bind([]).catch((error) => this.report.failing(`port ${this.port}`, causeOf(error)));
+  }
+
+  close(): void {
+    this.#server.close();
+    this.#server.closeAllConnections();
+  }
+
+  async #bind(setting: string[]): Promise<void> {
+    const addresses = new Set([...this.#holders].map((holder) => holder.address));
+    const address = addresses.size === 1 ? [...addresses][0] : undefined;
+    if (this.#server.listening) {
+      if (address === this.#address) return;
+      // Unlike node:http's own close, this keeps the open connections.
+      Server.prototype.close.call(this.#server);
+    }
+    await listen(this.#server, this.port, address, setting);
+    this.#address = address;
+    this.report.recovered(`port ${this.port}`);
+  }
+
+  #dispatch(call: Call): void {
+    const route = this.#routes.find(call.path);
+    const address = route?.holder.address;
+    if (route && (EVERYWHERE.has(address) || address === plainAddress(call.request.socket.localAddress))) {
+      route.holder.calls++;
+      call.whenOver(() => route.holder.calls--);
+      route.handle(call);
+    } else {
+      // A sender gives up after a 404, so it gets none while the path may be about to appear.
+      call.answer([...this.#holders].every((holder) => holder.routes) ? NOT_FOUND : STARTING);
+    }
+  }
+}
