@@ -75,6 +75,10 @@ export interface DeliveryDefaults {
   batch?: number;
   /** Milliseconds. Default 7 days. */
   expires?: number;
+  /** The least time between two deliveries, in milliseconds. */
+  pace?: number;
+  /** Only the newest message is worth sending; those before it count as superseded. */
+  newestOnly?: boolean;
 }
 
 export interface SinkDefinition<Params extends TObject = TObject> extends Definition<Params> {

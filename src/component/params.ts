@@ -33,14 +33,24 @@ export interface ReadingRules {
   label?: string;
   /** An empty text is a value like any other. Otherwise it counts as absent, as an unset `%%NAME%%` should. */
   keepEmpty?: boolean;
+  /** YAML's `null`, `~` and `True` stand for the language's `nil` and `true`. */
+  literals?: boolean;
+  /** A single value stands for a group with just this key. */
+  shorthand?: string;
   /** A single value stands for a list of one. */
   single?: boolean;
   /** Unknown keys are warnings, not errors. */
   lenient?: boolean;
   /** Runs when everything inside was read without an error. */
   check?(value: never, place: Place): void;
-  /** The value of `key` chooses the schema. */
-  variants?: { key: string; schemas: Record<string, TSchema>; absent?: TSchema };
+  variants?: Variants;
+}
+
+/** The word under `key` chooses the schema. */
+export interface Variants {
+  key: string;
+  schemas: Record<string, TSchema>;
+  absent?: TSchema;
 }
 
 interface Options<Default> {
@@ -156,12 +166,12 @@ export function group<Properties extends TProperties>(
 }
 
 /** One of several groups, chosen by the word under `key`; `absent` when the key is left out. */
-export function variants<Schemas extends Record<string, TSchema>, Absent extends TSchema = Schemas[string]>(
+export function variants<Schemas extends Record<string, TSchema>, Absent extends TSchema = Schemas[keyof Schemas]>(
   description: string,
   key: string,
   schemas: Schemas,
   absent?: Absent,
-): TUnsafe<Static<Schemas[keyof Schemas]> | Static<Absent>> {
+): TUnsafe<Static<Schemas[keyof Schemas]> | Static<NoInfer<Absent>>> {
   return withRules(Type.Unsafe({ type: "object", description }), { variants: { key, schemas, absent } });
 }
 

@@ -1,4 +1,5 @@
 import type { Static } from "@sinclair/typebox";
+import { expression } from "../../component/languages.js";
 import {
   choice,
   converted,
@@ -10,13 +11,11 @@ import {
   optional,
   type Place,
   port,
-  program,
   secret,
   text,
   withRules,
 } from "../../component/params.js";
 import { LangError } from "../../lang/error.js";
-import { compileExpression } from "../../lang/expr/index.js";
 import { decodePath } from "../../net/listener/call.js";
 import { checkSubnet } from "./client.js";
 
@@ -65,7 +64,7 @@ export const params = group("Where to listen, whom to let in and what to answer.
     }),
   ),
   dedupe_key: optional(
-    program("What makes two requests the same, in place of body and query.", "expression", compileExpression, {
+    expression("What makes two requests the same, in place of body and query.", {
       examples: ['$event.headers["x-github-delivery"]'],
     }),
   ),

@@ -1,0 +1,97 @@
+import { closeSync, openSync, readSync } from "node:fs";
+import { dirname, resolve } from "node:path";
+import { causeOf, codeOf } from "../component/cause.js";
+import { TreePlace } from "./place.js";
+import { Placeholders } from "./placeholders.js";
+import { formatProblem, type Problem, Problems } from "./problems.js";
+import { Reader } from "./reader.js";
+import { configSchema, type Settings } from "./schema.js";
+import { looksSecret, maskerOf } from "./secrets.js";
+import { decodeFile } from "./text.js";
+import { buildTree } from "./tree.js";
+import { UserError } from "./user-error.js";
+import { Variables } from "./variables.js";
+import { checkWiring } from "./wiring.js";
+
+const LARGEST = 2 * 1024 * 1024;
+
+export interface Config extends Settings {
+  folder: string;
+  variables: Variables;
+  /** Hides this config's secrets in a text. */
+  mask(text: string): string;
+  /** `FILE:LINE:COL` of the setting at a path, and the path. */
+  locate(...path: string[]): string;
+}
+
+export interface Loaded {
+  /** Undefined when any of the problems is an error. */
+  config: Config | undefined;
+  problems: Problem[];
+}
+
+/** Reads one byte past the limit at most, whatever the file is. */
+export function readConfigFile(file: string): Buffer {
+  try {
+    const descriptor = openSync(file, "r");
+    try {
+      const bytes = Buffer.allocUnsafe(LARGEST + 1);
+      let length = 0;
+      for (let count = -1; count !== 0 && length < bytes.length; length += count) {
+        count = readSync(descriptor, bytes, length, bytes.length - length, null);
+      }
+      return Buffer.from(bytes.subarray(0, length));
+    } finally {
+      closeSync(descriptor);
+    }
+  } catch (error) {
+    const hint = codeOf(error) === "ENOENT" ? '; "siphon init" writes a starter config' : "";
+    throw new UserError([`cannot read ${file}: ${causeOf(error)}${hint}`]);
+  }
+}
+
+function readSettings(root: TreePlace, reader: Reader): Partial<Settings> | undefined {
+  if (root.node?.kind === "scalar" && root.node.value === null) {
+    root.error("the config is empty", "it needs collectors, sinks and pipelines");
+    return undefined;
+  }
+  const settings = reader.read(configSchema, root);
+  if (settings) checkWiring(root, { collectors: {}, sinks: {}, ...settings });
+  return settings;
+}
+
+/** Finds every problem at once. Opens no socket and changes nothing. `file` names the config and gives its folder. */
+export function parseConfig(bytes: Buffer, file: string, environment: NodeJS.ProcessEnv = process.env): Loaded {
+  const { text, invalidAt } = decodeFile(bytes.length > LARGEST ? Buffer.alloc(0) : bytes);
+  const problems = new Problems(file, text);
+  if (bytes.length > LARGEST) problems.error(0, "the config is larger than the limit of 2 MB");
+  if (invalidAt !== undefined) problems.error(invalidAt, "this character is not UTF-8", "save the file as UTF-8");
+  if (problems.errorCount > 0) return { config: undefined, problems: problems.list() };
+
+  const folder = dirname(resolve(file));
+  const variables = new Variables(folder, environment);
+  const reader = new Reader(problems, folder);
+  const tree = buildTree(new Placeholders(text, variables, problems), problems);
+  const root = tree && TreePlace.root(tree, problems);
+  const settings = root && readSettings(root, reader);
+
+  const fromVariables = [...variables.used].filter(([name]) => looksSecret(name)).map(([, value]) => value);
+  const mask = maskerOf([...reader.secrets, ...fromVariables]);
+  const masked = problems
+    .list()
+    .map((found) => ({ ...found, message: mask(found.message), hint: found.hint && mask(found.hint) }));
+  if (!root || problems.errorCount > 0) return { config: undefined, problems: masked };
+  const locate = (...path: string[]): string => {
+    const place = root.at(...path);
+    return `${problems.locate(place.offset)} ${place.label}`;
+  };
+  return { config: { ...(settings as Settings), folder, variables, mask, locate }, problems: masked };
+}
+
+/** The config and its warnings, or a UserError with every problem. */
+export function loadConfig(file: string, bytes = readConfigFile(file)): { config: Config; warnings: string[] } {
+  const { config, problems } = parseConfig(bytes, file);
+  const lines = problems.map((problem) => formatProblem(file, problem));
+  if (!config) throw new UserError(lines);
+  return { config, warnings: lines };
+}

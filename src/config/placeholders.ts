@@ -1,0 +1,84 @@
+// `%%NAME%%` is not valid YAML when unquoted, and its value must never be read as YAML. So each placeholder is
+// swapped for a token of the same length before parsing, and for its value afterwards, inside scalars only.
+import type { Problems } from "./problems.js";
+import { VariableError, type Variables } from "./variables.js";
+
+const PLACEHOLDER = /%%([A-Za-z_]\w*)(?::-([^\n]{0,4096}?))?%%/g;
+// Unicode reserves U+FDD0 to U+FDEF for a program's internal use. A token is a mark and a number in base 16.
+const TOKEN = /\uFDD0[\uFDE0-\uFDEF]+/g;
+
+interface Placeholder {
+  typed: string;
+  name: string;
+  fallback: string | undefined;
+  offset: number;
+}
+
+export interface Filled {
+  text: string;
+  /** The variables that went into it. */
+  names: string[];
+  /** Maps a position in `text` to one in the text before it was filled. */
+  before(offset: number): number;
+}
+
+export class Placeholders {
+  /** The file with tokens in place of placeholders. Every position is unchanged. */
+  readonly masked: string;
+  readonly #byToken = new Map<string, Placeholder>();
+
+  constructor(
+    text: string,
+    private readonly variables: Variables,
+    private readonly problems: Problems,
+  ) {
+    this.masked = text.replace(PLACEHOLDER, (typed, name: string, fallback: string | undefined, offset: number) => {
+      const digits = [...this.#byToken.size.toString(16).padStart(typed.length - 1, "0")];
+      const token = `\uFDD0${String.fromCharCode(...digits.map((digit) => 0xfde0 + Number.parseInt(digit, 16)))}`;
+      this.#byToken.set(token, { typed, name, fallback, offset });
+      return token;
+    });
+  }
+
+  /** Puts the placeholders back as they were typed. */
+  restore(masked: string): string {
+    return masked.replace(TOKEN, (token) => this.#byToken.get(token)?.typed ?? token);
+  }
+
+  fill(masked: string): Filled {
+    const names: string[] = [];
+    const spans: { start: number; length: number; growth: number }[] = [];
+    const text = masked.replace(TOKEN, (token, start: number) => {
+      const placeholder = this.#byToken.get(token);
+      if (!placeholder) return token;
+      const value = this.#valueOf(placeholder);
+      names.push(placeholder.name);
+      spans.push({ start, length: value.length, growth: value.length - token.length });
+      return value;
+    });
+    const before = (offset: number): number => {
+      let position = offset;
+      for (const { start, length, growth } of spans) {
+        if (position < start + length) return Math.min(position, start);
+        position -= growth;
+      }
+      return position;
+    };
+    return { text, names, before };
+  }
+
+  #valueOf({ name, fallback, offset }: Placeholder): string {
+    try {
+      const value = this.variables.read(name);
+      if (value === undefined && fallback === undefined) {
+        const hint = `set it in the environment or in .env, or write %%${name}:-default%%`;
+        this.problems.warn(offset, `${name} is not set, so it counts as empty`, hint);
+      }
+      return value || fallback || "";
+    } catch (error) {
+      if (!(error instanceof VariableError)) throw error;
+      this.problems.error(offset, error.message);
+      return "";
+    }
+  }
+}

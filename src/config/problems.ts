@@ -1,0 +1,60 @@
+export interface Problem {
+  severity: "error" | "warning";
+  /** Both count from 1. */
+  line: number;
+  column: number;
+  message: string;
+  hint?: string;
+}
+
+/** Collects what is wrong with one file, by position in its text. */
+export class Problems {
+  /** Counts repeats too, so that a caller can tell whether a step of its own went wrong. */
+  errorCount = 0;
+  readonly #found = new Map<string, Problem>();
+  readonly #lineStarts = [0];
+
+  constructor(
+    readonly file: string,
+    text: string,
+  ) {
+    for (let end = text.indexOf("\n"); end >= 0; end = text.indexOf("\n", end + 1)) this.#lineStarts.push(end + 1);
+  }
+
+  position(offset: number): { line: number; column: number } {
+    let [low, high] = [0, this.#lineStarts.length - 1];
+    while (low < high) {
+      const middle = Math.ceil((low + high) / 2);
+      if ((this.#lineStarts[middle] as number) <= offset) low = middle;
+      else high = middle - 1;
+    }
+    return { line: low + 1, column: offset - (this.#lineStarts[low] as number) + 1 };
+  }
+
+  locate(offset: number): string {
+    const { line, column } = this.position(offset);
+    return `${this.file}:${line}:${column}`;
+  }
+
+  error(offset: number, message: string, hint?: string): void {
+    this.errorCount++;
+    this.#add({ severity: "error", ...this.position(offset), message, hint });
+  }
+
+  warn(offset: number, message: string, hint?: string): void {
+    this.#add({ severity: "warning", ...this.position(offset), message, hint });
+  }
+
+  /** In the order of the file. */
+  list(): Problem[] {
+    return [...this.#found.values()].sort((a, b) => a.line - b.line || a.column - b.column);
+  }
+
+  #add(problem: Problem): void {
+    this.#found.set(`${problem.line}:${problem.column}:${problem.message}`, problem);
+  }
+}
+
+export function formatProblem(file: string, { severity, line, column, message, hint }: Problem): string {
+  return `${file}:${line}:${column} ${severity === "warning" ? "warning: " : ""}${message}${hint ? `; ${hint}` : ""}`;
+}

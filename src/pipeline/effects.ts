@@ -1,0 +1,80 @@
+// What goes into the pipeline function and what comes out. All of it is plain data that a store can keep.
+import type { Event, Message, Reply } from "../component/event.js";
+import type { Fields, Value } from "../lang/value.js";
+
+/** The store calls these with what it has committed, and what earlier inputs of the same commit changed. */
+export interface StateReader {
+  get(pipeline: string, slot: string): Value | undefined;
+  /** True while the pipeline has deferred work, behind which new events must wait. */
+  isBehind(pipeline: string): boolean;
+}
+
+export interface StateChange {
+  pipeline: string;
+  slot: string;
+  value: Value;
+  /** `value` in the form in which it is stored. */
+  packed: string;
+}
+
+/** A stateful pipeline's memory, for one key. */
+export type State = {
+  /** What the transforms assigned. */
+  vars: Fields;
+  /** Each topic's latest fields. */
+  topics: Fields;
+};
+
+export type Stage = "route" | "parse" | "split" | "filter" | "key" | "transform" | "state" | "spec";
+
+/** How far an event got in a pipeline, so that a replay repeats nothing that has had its effect. */
+export type Progress = {
+  /** The elements of `split` before this one are done. */
+  from?: number;
+  /** Only this element of `split` is left. */
+  item?: Value;
+  /** State has changed already; only this output is left, with the variables as they were. */
+  output?: { id: string; key: string; values: Fields; state: State | null };
+};
+
+export interface Failure {
+  stage: Stage;
+  error: string;
+  event: Event;
+  /** Absent when the event reached no pipeline. */
+  pipeline?: string;
+  sink?: string;
+  progress: Progress;
+}
+
+/** Work that is stored and done in later commits, so that it makes no other event wait. */
+export interface Deferred {
+  pipeline: string;
+  event: Event;
+  /** The first element of `split` that is not done. */
+  from: number;
+}
+
+export type Input =
+  | { kind: "event"; event: Event }
+  | { kind: "resume"; deferred: Deferred }
+  | { kind: "replay"; id: string; failure: Failure };
+
+export interface Notice {
+  pipeline: string;
+  /** The counter that it adds to. */
+  what: "received" | "processed" | "filtered" | "skipped" | "superseded" | "errors";
+  /** Why, when the user should hear of it. */
+  detail?: string;
+}
+
+export interface Effects {
+  messages: Message[];
+  state: StateChange[];
+  failures: Failure[];
+  deferred: Deferred[];
+  notices: Notice[];
+  reply?: Reply;
+  /** For a `resume` that is not finished: its new `from`. */
+  resumeFrom?: number;
+}

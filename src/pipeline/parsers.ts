@@ -1,0 +1,73 @@
+import type { Static } from "@sinclair/typebox";
+import { choice, group, map, program, variants } from "../component/params.js";
+import { compilePath } from "../lang/path.js";
+import { compileRegex } from "../lang/regex.js";
+import { type Fields, setField } from "../lang/value.js";
+import type { Payload } from "../payload/index.js";
+
+const jsonpath = group("Picks values from a JSON or form payload. An event that has none of them is skipped.", {
+  type: choice("The kind of parser.", ["jsonpath"]),
+  vars: map("Each variable and its path.", program("Such as `$.main.temp`.", "JSONPath", compilePath)),
+});
+
+const regex = group("Picks text: the first group, else the whole match, else an empty text.", {
+  type: choice("The kind of parser.", ["regex"]),
+  vars: map("Each variable and its pattern.", program("In Go's syntax.", "regular expression", compileRegex)),
+});
+
+export const parserSettings = variants(
+  "How a payload becomes variables. Without it, they are the fields of a JSON object, a form or a query.",
+  "type",
+  { jsonpath, regex },
+);
+
+export type Parsed = { fields: Fields; warning?: string } | { skipped: string } | { broken: string };
+
+/** A pipeline's first step. May throw a LangError, which counts as `broken`. */
+export type Parser = (payload: Payload, pushed: boolean) => Parsed;
+
+/** What a pipeline without a parser needs of a payload. */
+export interface Needs {
+  fields: boolean;
+  wholePayload: boolean;
+}
+
+function plainParser(needs: Needs): Parser {
+  return ({ fields, broken }, pushed) => {
+    if (fields) return { fields };
+    if (broken !== undefined && needs.fields) return { broken };
+    if (needs.wholePayload) return { fields: {} };
+    if (pushed) return { fields: {}, warning: broken && `ran without fields: ${broken}` };
+    return { skipped: "its payload has no fields; add a parser, or read $payload or $raw" };
+  };
+}
+
+function pathParser({ vars }: Static<typeof jsonpath>): Parser {
+  const paths = Object.entries(vars);
+  return (payload) => {
+    if (payload.broken !== undefined) return { broken: payload.broken };
+    const root = payload.fields ?? payload.value;
+    const fields: Fields = {};
+    let anyPresent = paths.length === 0;
+    for (const [name, path] of paths) {
+      const value = path.select(root);
+      anyPresent ||= value !== undefined;
+      setField(fields, name, value ?? null);
+    }
+    if (anyPresent) return { fields };
+    if (payload.kind === "text") return { broken: "the jsonpath parser needs JSON or a form, and this is plain text" };
+    return { skipped: "its payload has none of the parser's paths" };
+  };
+}
+
+function regexParser({ vars }: Static<typeof regex>): Parser {
+  const patterns = Object.entries(vars);
+  return ({ raw }) => ({
+    fields: Object.fromEntries(patterns.map(([name, pattern]) => [name, pattern.firstMatch(raw) ?? ""])),
+  });
+}
+
+export function parserOf(settings: Static<typeof parserSettings> | undefined, needs: Needs): Parser {
+  if (!settings) return plainParser(needs);
+  return settings.type === "jsonpath" ? pathParser(settings) : regexParser(settings);
+}

@@ -1,0 +1,71 @@
+import { type Static, Type } from "@sinclair/typebox";
+import { expression } from "../component/languages.js";
+import { choice, flag, group, list, map, optional, text, variants, withRules } from "../component/params.js";
+import { parserSettings } from "./parsers.js";
+
+const everyOutput = {
+  name: text("The sink's name."),
+  when: optional(expression("Sends only when this is true.")),
+  on_change: flag("Sends only when the message differs from the one before."),
+};
+
+const output = variants(
+  "A sink, and what it is sent.",
+  "format",
+  {
+    expr: group("Sends an expression's value: text as it is, anything else as JSON.", {
+      ...everyOutput,
+      format: choice("How the message is made.", ["expr"]),
+      spec: expression("The message."),
+    }),
+    json: group("Always sends JSON.", {
+      ...everyOutput,
+      format: choice("How the message is made.", ["json"]),
+      spec: optional(expression("The message. Without it, the pipeline's result.")),
+    }),
+  },
+  group(
+    "Sends the pipeline's result as JSON.",
+    { ...everyOutput, spec: optional(text("Has no effect without `format`.")) },
+    ({ spec }, place) => {
+      if (spec === undefined) return;
+      place.at("spec").warn("is ignored, and the whole result is sent", 'add "format: expr" or "format: template"');
+    },
+  ),
+);
+
+export const pipelineSettings = group(
+  "A pipeline.",
+  {
+    name: text("Its state is kept under this name."),
+    topics: list(text("Collectors' aliases, bus topics, or names of pipelines that have no sinks."), { default: [] }),
+    stateful: flag("Keeps what the transforms assign, and each topic's latest fields, from event to event."),
+    parser: optional(parserSettings),
+    split: optional(expression("A list. The rest runs once for each element, as `item`.")),
+    filter: optional(expression("The event is left out unless this is true. No state has changed by then.")),
+    key: optional(expression("Each value of this has a state of its own.")),
+    transform: Type.Array(map("A variable and its new value.", expression("The variable's new value.")), {
+      description: "Assignments, run in order, each as `- name: expression`.",
+      default: [],
+    }),
+    on_error: choice(
+      "When a transform fails, `continue` leaves its variable as it was, and `fail` makes the event a dead letter.",
+      ["continue", "fail"],
+      { default: "continue" },
+    ),
+    reply: optional(expression("The body of the webhook's response.")),
+    sinks: list(withRules(output, { shorthand: "name" }), {
+      description: "Where the output goes. With none, the result is published under the pipeline's name.",
+      default: [],
+    }),
+  },
+  (pipeline, place) => {
+    if (pipeline.topics.length === 0) place.warn("has no topics, so it never runs");
+    if (pipeline.key && !pipeline.stateful && !pipeline.sinks.some((sink) => sink.on_change)) {
+      place.at("key").warn("has no effect", 'add "stateful: true"');
+    }
+  },
+);
+
+export type PipelineSettings = Static<typeof pipelineSettings>;
+export type OutputSettings = PipelineSettings["sinks"][number];
