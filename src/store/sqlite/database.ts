@@ -1,0 +1,112 @@
+import { chmodSync, closeSync, mkdirSync, openSync, readdirSync, readSync } from "node:fs";
+import { join } from "node:path";
+import type { DatabaseSyncInstance, StatementSyncInstance } from "@photostructure/sqlite";
+import { causeOf, codeOf } from "../../component/cause.js";
+import { StoreError } from "../port.js";
+import { APPLICATION_ID, MIGRATIONS } from "./migrations.js";
+
+export type Database = DatabaseSyncInstance;
+export type Statement = StatementSyncInstance;
+
+const FILE_NAME = "siphon.db";
+const SQLITE_BUSY = 5;
+
+export function scalar(statement: Statement, ...values: (string | number)[]): number {
+  return Number(Object.values(statement.get(...values) ?? {})[0] ?? 0);
+}
+
+function checkFormat(path: string, applicationId: number, version: number): void {
+  if (applicationId !== APPLICATION_ID) {
+    throw new StoreError(
+      `${path} is not a siphon-ts store, and was left untouched; move it, or use another --data-dir`,
+    );
+  }
+  if (version > MIGRATIONS.length) {
+    const versions = `format ${version}, and this one reads up to ${MIGRATIONS.length}`;
+    throw new StoreError(`${path} was written by a newer siphon-ts (${versions}), and was left untouched; upgrade`);
+  }
+}
+
+/** Looks at the bytes, since SQLite may write to a file merely by opening it. */
+function checkHeader(path: string): void {
+  const header = Buffer.alloc(100);
+  try {
+    const descriptor = openSync(path, "r");
+    const length = readSync(descriptor, header);
+    closeSync(descriptor);
+    if (length === 0) return;
+  } catch (error) {
+    if (codeOf(error) === "ENOENT") return;
+    throw error;
+  }
+  const isSqlite = header.toString("latin1", 0, 16) === "SQLite format 3\0";
+  checkFormat(path, isSqlite ? header.readInt32BE(68) : 0, header.readInt32BE(60));
+}
+
+/** SQLite gives its journal the mode of the file. A folder that holds other things as well keeps its own mode. */
+function makePrivate(folder: string, path: string): void {
+  mkdirSync(folder, { recursive: true, mode: 0o700 });
+  closeSync(openSync(path, "a", 0o600));
+  if (!readdirSync(folder).every((name) => name.startsWith("siphon.") || name === "lost+found")) return;
+  try {
+    chmodSync(folder, 0o700);
+  } catch (error) {
+    // A volume may belong to someone else and still be ours to write in.
+    if (codeOf(error) !== "EPERM") throw error;
+  }
+}
+
+async function loadDriver(): Promise<typeof import("@photostructure/sqlite")> {
+  try {
+    return await import("@photostructure/sqlite");
+  } catch (error) {
+    const system = `${process.platform} ${process.arch}`;
+    const cause = causeOf(error).split("\n")[0];
+    throw new StoreError(
+      `the store needs a 64-bit system, x64 or arm64, and does not load on this ${system}: ${cause}`,
+    );
+  }
+}
+
+function migrate(database: Database, path: string): void {
+  const version = scalar(database.prepare("PRAGMA user_version"));
+  // The header may be older than the journal, so it is asked again.
+  if (version > 0) checkFormat(path, scalar(database.prepare("PRAGMA application_id")), version);
+  if (version === MIGRATIONS.length) return;
+  database.exec(`
+    PRAGMA auto_vacuum = INCREMENTAL;
+    BEGIN;
+    ${MIGRATIONS.slice(version).join("")}
+    PRAGMA application_id = ${APPLICATION_ID};
+    PRAGMA user_version = ${MIGRATIONS.length};
+    COMMIT;
+    PRAGMA wal_checkpoint(TRUNCATE);
+  `);
+}
+
+/** The lock on the file is the lock on the data folder. The system releases it however the process ends. */
+export async function openDatabase(folder: string): Promise<Database> {
+  const { DatabaseSync } = await loadDriver();
+  const path = join(folder, FILE_NAME);
+  let database: Database | undefined;
+  try {
+    checkHeader(path);
+    makePrivate(folder, path);
+    database = new DatabaseSync(path);
+    database.exec("PRAGMA locking_mode = EXCLUSIVE; PRAGMA synchronous = FULL; PRAGMA temp_store = MEMORY");
+    migrate(database, path);
+    database.exec("PRAGMA journal_mode = WAL; PRAGMA journal_size_limit = 8388608; BEGIN EXCLUSIVE; COMMIT");
+    return database;
+  } catch (error) {
+    database?.close();
+    if (error instanceof StoreError) throw error;
+    if ((error as { sqliteCode?: number }).sqliteCode === SQLITE_BUSY) {
+      throw new StoreError(
+        `another siphon is running on the data folder ${folder}; stop it, or use another --data-dir`,
+      );
+    }
+    throw new StoreError(
+      `cannot use the data folder ${folder}: ${causeOf(error)}; mend that, or use another --data-dir`,
+    );
+  }
+}

@@ -1,0 +1,40 @@
+import type { Event } from "../../component/event.js";
+import { pack, unpack } from "../../lang/json.js";
+import type { Fields } from "../../lang/value.js";
+import type { Database } from "./database.js";
+
+/** For the records that are packed: a key whose value is undefined is not a value. */
+export function packRecord(record: object): string {
+  return pack(Object.fromEntries(Object.entries(record).filter(([, value]) => value !== undefined)) as Fields);
+}
+
+/** Holds each event once, however many dead letters and deferred slices refer to it. */
+export class EventTable {
+  readonly #sql;
+
+  constructor(database: Database) {
+    this.#sql = {
+      has: database.prepare("SELECT 1 FROM events WHERE id = ?"),
+      insert: database.prepare("INSERT INTO events (id, about, body) VALUES (?, ?, ?)"),
+      get: database.prepare("SELECT about, body FROM events WHERE id = ?"),
+      release: database.prepare(`
+        DELETE FROM events WHERE id = :id
+        AND NOT EXISTS (SELECT 1 FROM inbox WHERE event = :id) AND NOT EXISTS (SELECT 1 FROM dead WHERE event = :id)`),
+    };
+  }
+
+  keep({ body, ...about }: Event): void {
+    if (!this.#sql.has.get(about.id)) this.#sql.insert.run(about.id, packRecord(about), body);
+  }
+
+  get(id: string): Event {
+    const { about, body } = this.#sql.get.get(id) as { about: string; body: Uint8Array };
+    const bytes = body.length === 0 ? Buffer.alloc(0) : Buffer.from(body.buffer, body.byteOffset, body.length);
+    return { ...(unpack(about) as unknown as Omit<Event, "body">), body: bytes };
+  }
+
+  /** Removes the event unless something still refers to it. */
+  release(id: string): void {
+    this.#sql.release.run({ id });
+  }
+}

@@ -1,0 +1,200 @@
+// The store for one machine. A job is accepted and applied in one and the same transaction.
+import { randomBytes } from "node:crypto";
+import type { Notes } from "../../component/context.js";
+import { sleep } from "../../component/wait.js";
+import type { Effects, Input, StateReader } from "../../pipeline/effects.js";
+import { type Job, type Queued, type Settlement, type Store, type StoreClient, StoreError } from "../port.js";
+import { Commits } from "./commits.js";
+import { type Database, openDatabase, scalar } from "./database.js";
+import { DeadTable } from "./dead.js";
+import { DedupeTable } from "./dedupe.js";
+import { EventTable } from "./events.js";
+import { Inbox } from "./inbox.js";
+import { NoteTable } from "./notes.js";
+import { Outbox } from "./outbox.js";
+import { StateTable } from "./state.js";
+
+const HOUSEKEEPING_EVERY = 60_000;
+const RETRY_AFTER = 1000;
+/** Free pages up to this many are kept for the next backlog; more are given back to the disk. */
+const SPARE_PAGES = 2048;
+
+class SqliteStore implements Store {
+  readonly instanceId: string;
+  readonly notes: Notes;
+  readonly #commits: Commits;
+  readonly #state: StateTable;
+  readonly #outbox: Outbox;
+  readonly #inbox: Inbox;
+  readonly #dead: DeadTable;
+  readonly #dedupe: DedupeTable;
+  readonly #notes: NoteTable;
+  readonly #reader: StateReader;
+  readonly #closing = new AbortController();
+  #workingInbox = false;
+  #deadChanged = false;
+
+  constructor(
+    private readonly database: Database,
+    private readonly client: StoreClient,
+  ) {
+    const commits = new Commits(database, (now) => this.#finish(now));
+    const events = new EventTable(database);
+    this.#commits = commits;
+    this.#state = new StateTable(database, commits);
+    this.#outbox = new Outbox(database, commits);
+    this.#inbox = new Inbox(database, commits, events);
+    this.#dead = new DeadTable(database, commits, events);
+    this.#dedupe = new DedupeTable(database, commits);
+    this.#notes = new NoteTable(database);
+    this.#reader = {
+      get: (pipeline, slot) => this.#state.get(pipeline, slot),
+      isBehind: (pipeline) => this.#inbox.depths.of(pipeline) > 0,
+    };
+    this.notes = {
+      // Read in turn with the writes, so that a component sees what its predecessor has just noted.
+      get: (key) =>
+        commits
+          .add(() => {}, false)
+          .catch(() => {})
+          .then(() => this.#notes.get(key)),
+      set: (key, value) => commits.add(() => this.#notes.set(key, value)),
+    };
+    if (this.#notes.get("instance") === undefined) this.#notes.set("instance", randomBytes(6).toString("hex"));
+    this.instanceId = this.#notes.get("instance") as string;
+  }
+
+  async accept({ inputs, dedupe, note, exempt }: Job): Promise<Effects[] | undefined> {
+    if (!exempt && this.#isFull(this.#inbox.bytes.total)) {
+      throw new StoreError("the outbox is full (limits.outbox_mb); mend the sink, or replay or drop dead letters");
+    }
+    const results = await this.#commits.add((now) => {
+      if (dedupe && !this.#dedupe.claim(dedupe.key, dedupe.ttl, now)) return undefined;
+      if (note) this.#notes.set(note.key, note.value);
+      return inputs.map((input) => this.#apply(input, now));
+    });
+    if (results) this.#announce(results);
+    return results;
+  }
+
+  async peek(sink: string, limit: number): Promise<Queued[]> {
+    return this.#outbox.peek(sink, limit);
+  }
+
+  settle(sink: string, { done, dead, refused }: Settlement): Promise<void> {
+    const work = (now: number): void => {
+      this.#outbox.remove(sink, dead.length === 0 ? done : [...done, ...dead.map(({ message }) => message)]);
+      for (const letter of dead) this.#dead.addUndelivered(letter, now);
+      for (const message of refused) this.#outbox.countAttempt(message);
+      this.#deadChanged ||= dead.length > 0;
+    };
+    return this.#commits.add(work, false);
+  }
+
+  async backlog(): Promise<Map<string, number>> {
+    return new Map(this.#outbox.depths.counts);
+  }
+
+  resume(): void {
+    void this.#workInbox();
+    void this.#keepHouse();
+  }
+
+  async close(): Promise<void> {
+    this.#closing.abort();
+    this.#commits.close();
+    this.database.close();
+  }
+
+  #isFull(moreBytes: number): boolean {
+    return this.#outbox.bytes.total + this.#dead.keptBytes + moreBytes >= this.client.limits().outboxBytes;
+  }
+
+  #apply(input: Input, now: number): Effects {
+    const effects = this.client.apply(input, this.#reader, now);
+    for (const change of effects.state) this.#state.set(change);
+    for (const message of effects.messages) this.#outbox.add(message);
+    for (const failure of effects.failures) this.#dead.addFailure(failure, now);
+    for (const deferred of effects.deferred) this.#inbox.add(deferred);
+    this.#deadChanged ||= effects.failures.length > 0;
+    return effects;
+  }
+
+  #announce(results: Effects[]): void {
+    for (const effects of results) this.client.applied(effects);
+    if (this.#inbox.depths.total > 0) void this.#workInbox();
+  }
+
+  /** Keeps each table within its limit, as part of the transaction that made it grow. */
+  #finish(now: number): void {
+    const limits = this.client.limits();
+    const stateKeys = this.#state.write(now, limits.stateKeys);
+    const dedupeKeys = this.#dedupe.sweep(now, limits.dedupeKeys);
+    const deadLetters = this.#deadChanged ? this.#dead.prune(now, limits) : 0;
+    this.#deadChanged = deadLetters > 0;
+    if (stateKeys > 0) this.client.pruned("state keys", stateKeys);
+    if (dedupeKeys > 0) this.client.pruned("dedupe keys", dedupeKeys);
+    if (deadLetters > 0) this.client.pruned("dead letters", deadLetters);
+  }
+
+  /** A slice of each pipeline in turn, each in a transaction that new events may share. */
+  async #workInbox(): Promise<void> {
+    if (this.#workingInbox) return;
+    this.#workingInbox = true;
+    const { signal } = this.#closing;
+    while (this.#inbox.depths.total > 0 && !signal.aborted) {
+      for (const pipeline of [...this.#inbox.depths.counts.keys()]) {
+        const results = this.#isFull(0) ? undefined : await this.#inBackground((now) => this.#slice(pipeline, now));
+        if (results) this.#announce(results);
+        else await sleep(RETRY_AFTER, signal);
+      }
+    }
+    this.#workingInbox = false;
+  }
+
+  /** Takes several small events at once, or those that queued up behind a large one would never catch up. */
+  #slice(pipeline: string, now: number): Effects[] {
+    const results: Effects[] = [];
+    const started = performance.now();
+    for (let deferred = this.#inbox.first(pipeline); deferred; deferred = this.#inbox.first(pipeline)) {
+      const effects = this.#apply({ kind: "resume", deferred }, now);
+      this.#inbox.advance(deferred, effects.resumeFrom);
+      results.push(effects);
+      if (performance.now() - started > 20) break;
+    }
+    return results;
+  }
+
+  /** Writes only when there is something to drop or to give back, so that an idle daemon leaves the disk alone. */
+  async #keepHouse(): Promise<void> {
+    const { signal } = this.#closing;
+    while (!signal.aborted) {
+      const more = await this.#inBackground(() => {
+        this.#deadChanged = true;
+        const spare = scalar(this.database.prepare("PRAGMA freelist_count")) > SPARE_PAGES;
+        if (spare) this.database.exec(`PRAGMA incremental_vacuum(${SPARE_PAGES / 2})`);
+        return spare;
+      });
+      await sleep(more ? 10 : HOUSEKEEPING_EVERY, signal);
+    }
+  }
+
+  async #inBackground<Result>(work: (now: number) => Result): Promise<Result | undefined> {
+    try {
+      return await this.#commits.add(work);
+    } catch (error) {
+      if (!this.#closing.signal.aborted) this.client.failed(error as StoreError);
+      return undefined;
+    }
+  }
+}
+
+export async function openSqliteStore(folder: string, client: StoreClient): Promise<Store> {
+  const database = await openDatabase(folder);
+  try {
+    return new SqliteStore(database, client);
+  } catch (error) {
+    database.close();
+    throw new StoreError(`cannot read the store in ${folder}: ${(error as Error).message}`);
+  }
+}

@@ -1,0 +1,45 @@
+/** "SIPH": marks the file as ours. */
+export const APPLICATION_ID = 0x53495048;
+
+/**
+ * Entry N takes a file from format version N to N + 1. A released entry never changes: add another, and a fixture
+ * of the new version under test/fixtures/. Times are Unix milliseconds; "packed" is `pack` of src/lang/json.ts.
+ */
+export const MIGRATIONS = [
+  `
+  -- value: packed
+  CREATE TABLE notes (key TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
+
+  CREATE TABLE dedupe (key BLOB PRIMARY KEY, expires INTEGER NOT NULL) WITHOUT ROWID;
+  CREATE INDEX dedupe_by_expiry ON dedupe (expires);
+
+  -- slot: see src/pipeline/slots.ts; value: packed
+  CREATE TABLE state (
+    pipeline TEXT NOT NULL, slot TEXT NOT NULL, changed INTEGER NOT NULL, value TEXT NOT NULL,
+    UNIQUE (pipeline, slot)
+  );
+
+  -- text: UTF-8, as a blob if it holds a NUL; vars: packed
+  CREATE TABLE outbox (
+    id INTEGER PRIMARY KEY, sink TEXT NOT NULL, size INTEGER NOT NULL, attempts INTEGER NOT NULL,
+    key TEXT NOT NULL, pipeline TEXT NOT NULL, time INTEGER NOT NULL, vars TEXT, text NOT NULL
+  );
+  CREATE INDEX outbox_by_sink ON outbox (sink, id, size);
+
+  -- Each event that deferred work or a dead letter refers to, once. about: packed, all but the body
+  CREATE TABLE events (id TEXT PRIMARY KEY, about TEXT NOT NULL, body BLOB NOT NULL);
+
+  CREATE TABLE inbox (id INTEGER PRIMARY KEY, pipeline TEXT NOT NULL, event TEXT NOT NULL, next_item INTEGER NOT NULL);
+  CREATE INDEX inbox_by_pipeline ON inbox (pipeline);
+  CREATE INDEX inbox_by_event ON inbox (event);
+
+  -- owner: whose allowance it counts toward, or NULL if it is kept until replayed or dropped
+  -- detail: packed; with an event, how far it got; without, the message
+  CREATE TABLE dead (
+    id INTEGER PRIMARY KEY AUTOINCREMENT, time INTEGER NOT NULL, owner TEXT, size INTEGER NOT NULL,
+    stage TEXT NOT NULL, pipeline TEXT, sink TEXT, error TEXT NOT NULL, event TEXT, detail TEXT NOT NULL
+  );
+  CREATE INDEX dead_by_owner ON dead (owner, id, time, size);
+  CREATE INDEX dead_by_event ON dead (event) WHERE event IS NOT NULL;
+  `,
+];
