@@ -42,7 +42,8 @@ export class Ghosts {
 
   /** Notes the topics of the living, and begins to clear the rest. Does not wait for a broker. */
   async sweep(): Promise<void> {
-    await (this.#loaded ??= this.#load());
+    this.#loaded ??= this.#load();
+    await this.#loaded;
     if (this.#closed) return;
     this.#noteLiving();
     for (const [id, holding] of this.#holdings) {

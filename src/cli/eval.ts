@@ -1,0 +1,62 @@
+import { readFileSync } from "node:fs";
+import { createInterface } from "node:readline";
+import { causeOf } from "../component/cause.js";
+import { UserError } from "../config/user-error.js";
+import { LangError } from "../lang/error.js";
+import { compileExpression } from "../lang/expr/index.js";
+import { toJson } from "../lang/json.js";
+import { type Fields, type Scope, scopeOf } from "../lang/value.js";
+import { decodePayload } from "../payload/index.js";
+
+interface Options {
+  data?: string;
+}
+
+/** The variables that a pipeline without a parser would have for this payload. */
+function variablesIn(file: string): Pick<Scope, "get" | "all"> {
+  let body: Buffer;
+  try {
+    body = readFileSync(file);
+  } catch (error) {
+    throw new UserError([`cannot read ${file}: ${causeOf(error)}`]);
+  }
+  const { fields = {}, value, raw, broken } = decodePayload({ topic: "", body });
+  if (broken !== undefined) throw new UserError([`cannot read ${file}: ${broken}`]);
+  const { get } = scopeOf({ ...fields, $payload: value, $raw: raw }, 0);
+  return { get, all: (): Fields => fields };
+}
+
+function explain({ message, hint }: LangError): string {
+  return `error: ${message}${hint ? `; ${hint}` : ""}`;
+}
+
+/** The line of the mistake, and a mark under its place. */
+function pointAt(text: string, offset: number): string[] {
+  const before = text.slice(0, offset).split("\n");
+  const line = text.split("\n")[before.length - 1] ?? "";
+  return [`  ${line}`, `  ${(before.at(-1) ?? "").replace(/[^\t]/gu, " ")}^`];
+}
+
+export async function evaluate(text: string | undefined, { data }: Options): Promise<void> {
+  const variables = data === undefined ? scopeOf({}, 0) : variablesIn(data);
+  const resultOf = (source: string): string | LangError => {
+    try {
+      return toJson(compileExpression(source).evaluate({ ...variables, now: Date.now() }));
+    } catch (error) {
+      if (error instanceof LangError) return error;
+      throw error;
+    }
+  };
+
+  if (text !== undefined) {
+    const result = resultOf(text);
+    if (typeof result !== "string") throw new UserError([explain(result), ...pointAt(text, result.offset)]);
+    console.log(result);
+    return;
+  }
+  for await (const line of createInterface({ input: process.stdin, crlfDelay: Number.POSITIVE_INFINITY })) {
+    const result = resultOf(line);
+    if (typeof result === "string") console.log(result);
+    else console.log(`${explain(result).replace(/[\r\n]+/g, " ")} (column ${result.offset + 1})`);
+  }
+}

@@ -1,0 +1,63 @@
+// Each command's code is loaded only when it is called, so that none pays for the others.
+import { Argument, Command, Option } from "commander";
+import { UserError } from "../config/user-error.js";
+import { LOG_LEVELS } from "../engine/log-levels.js";
+import { VERSION } from "../version.js";
+
+const configFile = () => new Argument("[file]", "the config").default("config.yaml");
+const dataDir = () =>
+  new Option("--data-dir <dir>", "where state and queues are kept (default: .siphon beside the config)").env(
+    "SIPHON_DATA_DIR",
+  );
+
+const program = new Command("siphon")
+  .description("An event bridge that loses nothing it has accepted.")
+  .version(VERSION)
+  .showHelpAfterError('see "siphon --help"');
+
+program
+  .command("run", { isDefault: true })
+  .description("run a config; SIGHUP reloads it, and SIGTERM stops")
+  .addArgument(configFile())
+  .addOption(dataDir())
+  .addOption(
+    new Option("--log-level <level>", "the least to log").choices(LOG_LEVELS).default("info").env("SIPHON_LOG_LEVEL"),
+  )
+  .option("--init", "write the starter config first if there is none, and show how to try it")
+  .action(async (file, options) => (await import("./run.js")).run(file, options));
+
+program
+  .command("init")
+  .description("write a starter config, and a .env with fresh tokens; never overwrites")
+  .argument("[dir]", "the folder to write in", ".")
+  .action(async (folder) => (await import("./init.js")).init(folder));
+
+program
+  .command("check")
+  .description("show every error and warning of a config, with its line; opens no socket")
+  .addArgument(configFile())
+  .action(async (file) => (await import("./check.js")).check(file));
+
+program
+  .command("eval")
+  .description("print an expression's value as JSON; without TEXT, one for each line of standard input")
+  .argument("[text]", "the expression")
+  .option("--data <file>", "a payload whose fields are the variables")
+  // An expression may begin with a minus.
+  .allowUnknownOption()
+  .action(async (text, options) => (await import("./eval.js")).evaluate(text, options));
+
+program
+  .command("schema")
+  .description("print the config's JSON Schema, for editors")
+  .action(async () => console.log(JSON.stringify((await import("../config/json-schema.js")).jsonSchema(), null, 2)));
+
+// A reader that has gone away must not end a daemon. The stdout sink hears of it through its own writes.
+for (const stream of [process.stdout, process.stderr]) stream.on("error", () => {});
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  if (!(error instanceof UserError)) throw error;
+  process.stderr.write(`${error.message}\n`, () => process.exit(1));
+}

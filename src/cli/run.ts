@@ -1,0 +1,66 @@
+import { existsSync } from "node:fs";
+import { dirname, join, resolve } from "node:path";
+import { loadConfig } from "../config/load.js";
+import { summaryOf } from "../config/summary.js";
+import { UserError } from "../config/user-error.js";
+import { Engine } from "../engine/engine.js";
+import { createLog } from "../engine/log.js";
+import type { LogLevel } from "../engine/log-levels.js";
+import { Reloader } from "../engine/reloader.js";
+import { Reports } from "../engine/reports.js";
+import { StoreError } from "../store/port.js";
+import { openSqliteStore } from "../store/sqlite/index.js";
+import { VERSION } from "../version.js";
+import { writeStarter } from "./init.js";
+import { curlLine } from "./try-it.js";
+
+interface Options {
+  dataDir?: string;
+  logLevel: LogLevel;
+  init?: boolean;
+}
+
+/** The first signal's name. Later ones are ignored: npm passes on a Ctrl+C that the terminal has sent already. */
+function stopSignal(): Promise<string> {
+  return new Promise((stop) => {
+    for (const signal of ["SIGTERM", "SIGINT"]) process.on(signal, () => stop(signal));
+  });
+}
+
+async function openEngine(dataDir: string, reports: Reports): Promise<Engine> {
+  try {
+    return await Engine.open((client) => openSqliteStore(dataDir, client), reports);
+  } catch (error) {
+    throw error instanceof StoreError ? new UserError([error.message]) : error;
+  }
+}
+
+export async function run(file: string, options: Options): Promise<void> {
+  const stopped = stopSignal();
+  const reports = new Reports(createLog(options.logLevel));
+  const { daemon } = reports;
+  if (options.init && !existsSync(file)) for (const line of await writeStarter(file)) daemon.info(line);
+
+  const { config, warnings } = loadConfig(file);
+  const engine = await openEngine(resolve(options.dataDir || join(dirname(file), ".siphon")), reports);
+  const reloader = new Reloader(file, engine);
+  const started = engine.apply(config);
+  process.on("SIGHUP", () => void reloader.reload());
+  try {
+    await started;
+  } catch (error) {
+    await engine.stop();
+    throw error;
+  }
+  for (const warning of warnings) reports.log("warn", warning);
+  daemon.info(`ready: siphon-ts ${VERSION} runs ${file} with ${summaryOf(config)}`);
+  const curl = options.init && curlLine(config);
+  if (curl) console.error(`\nTry it from another terminal:\n\n${curl}\n`);
+
+  // A config with no port and no timer leaves the event loop nothing else to wait for.
+  setInterval(() => {}, 2 ** 30);
+  daemon.info(`stopping on ${await stopped}`);
+  await engine.stop();
+  daemon.info("stopped");
+  process.exit(0);
+}

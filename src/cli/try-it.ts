@@ -1,0 +1,21 @@
+import { join } from "node:path";
+import type { Params } from "../collectors/webhook/params.js";
+import type { Config } from "../config/load.js";
+
+function quoted(word: string): string {
+  return /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
+}
+
+/** A command that posts to the config's first webhook. It reads the token where the config does, and so shows none. */
+export function curlLine({ collectors, variables, folder }: Config): string | undefined {
+  const webhook = Object.values(collectors).find(({ type }) => type === "webhook");
+  const [path] = Object.values(webhook?.topics ?? {});
+  if (!webhook || path === undefined) return undefined;
+  const { port, token: [token] = [] } = webhook.params as Params;
+  const url = quoted(`http://localhost:${port}${encodeURI(String(path))}`);
+  if (token === undefined) return `curl -X POST ${url}`;
+  const name = variables.nameOf(token);
+  if (name === undefined) return undefined;
+  const value = process.env[name] ? `$${name}` : `$(sed -n 's/^${name}=//p' ${quoted(join(folder, ".env"))})`;
+  return `curl -X POST -H "Authorization: Bearer ${value}" ${url}`;
+}

@@ -1,0 +1,179 @@
+// The daemon's life: open the store, make a config live, make another live, stop.
+import { causeOf } from "../component/cause.js";
+import type { Host } from "../component/context.js";
+import { atMost } from "../component/wait.js";
+import { graphOf } from "../config/graph.js";
+import type { Config } from "../config/load.js";
+import { collectorTypeOf } from "../config/schema.js";
+import { UserError } from "../config/user-error.js";
+import { sinkTypes } from "../sinks/index.js";
+import type { Store, StoreClient } from "../store/port.js";
+import { Delivery } from "./delivery.js";
+import { EmbeddedBroker } from "./embedded-broker.js";
+import { Intake } from "./intake.js";
+import {
+  createParts,
+  located,
+  missingFrom,
+  type Part,
+  type PartContext,
+  type Parts,
+  policyOf,
+  stopAll,
+} from "./parts.js";
+import type { Reports } from "./reports.js";
+import { Services } from "./services.js";
+import { type Live, storeClient } from "./store-client.js";
+
+// Milliseconds. A stop takes STOP_WITHIN at most, and spends DRAIN of it on what is queued.
+const STOP_WITHIN = 7500;
+const DRAIN = 4000;
+const WRITE_GRACE = 1000;
+
+/** The names of the parts that a config brought, changed and took away, as "sink alerts". */
+export interface Changes {
+  started: string[];
+  stopped: string[];
+}
+
+export class Engine {
+  live: Live | undefined;
+  readonly intake: Intake;
+  #parts: Parts = { collectors: new Map(), sinks: new Map() };
+  readonly #deliveries = new Map<string, Delivery>();
+  readonly #services = new Services();
+  readonly #broker: EmbeddedBroker;
+  readonly #host: Host;
+  #changing: Promise<unknown> = Promise.resolve();
+
+  private constructor(
+    readonly store: Store,
+    readonly reports: Reports,
+  ) {
+    this.intake = new Intake(store, reports.daemon);
+    this.#broker = new EmbeddedBroker(reports.daemon);
+    this.#host = {
+      instanceId: store.instanceId,
+      notes: store.notes,
+      daemonReport: reports.daemon,
+      shared: (service) => this.#services.get(service, this.#host),
+      variables: {
+        get: (name) => this.live?.config.variables.get(name),
+        nameOf: (value) => this.live?.config.variables.nameOf(value),
+      },
+    };
+  }
+
+  static async open(openStore: (client: StoreClient) => Promise<Store>, reports: Reports): Promise<Engine> {
+    let engine: Engine | undefined;
+    const queued = (sink: string): void => (engine as Engine).#deliveryOf(sink).notify();
+    engine = new Engine(await openStore(storeClient(() => engine?.live, reports, queued)), reports);
+    return engine;
+  }
+
+  /** Makes a config live, between two events. Rejects with a UserError, and then nothing has changed. */
+  apply(config: Config): Promise<Changes> {
+    const applied = this.#changing.then(() => this.#apply(config));
+    this.#changing = applied.catch(() => {});
+    return applied;
+  }
+
+  /** What cannot be delivered in time stays in the store. */
+  async stop(): Promise<void> {
+    this.intake.open = false;
+    await atMost(STOP_WITHIN, this.#windDown());
+    await this.store.close();
+  }
+
+  async #windDown(): Promise<void> {
+    await this.#changing;
+    const collectorsStopped = stopAll(this.#parts.collectors.values(), "shutdown");
+    // Lets the events that were taken just now reach their queues.
+    await new Promise(setImmediate);
+    await Promise.all([collectorsStopped, ...[...this.#deliveries.values()].map((delivery) => delivery.stop(DRAIN))]);
+    await stopAll(this.#parts.sinks.values(), "shutdown");
+    await this.#services.close();
+    await this.#broker.become(undefined);
+  }
+
+  async #apply(config: Config): Promise<Changes> {
+    if (!this.intake.open) throw new UserError(["the daemon is stopping"]);
+    const graph = graphOf(config);
+    const before = this.#parts;
+    const next = await this.#prepare(config);
+    const backlog = await this.store.backlog();
+
+    // From here to the next await is one step, so each event meets the old config or the new one, and never a mix.
+    const isFirst = !this.live;
+    this.reports.hide(config.mask);
+    this.live = { config, graph };
+    this.#parts = next;
+    const started = newParts(before, next);
+    const stopped = newParts(next, before);
+    for (const { report } of stopped) report.faults.clear();
+    for (const { instance } of started) instance.start?.();
+    const collectorsStopped = stopAll(missingFrom(next.collectors, before.collectors), "reload");
+    const queues = new Set([...next.sinks.keys(), ...this.#deliveries.keys(), ...backlog.keys()]);
+    const handedOver = [...queues].map((name) => {
+      const [sink, settings] = [next.sinks.get(name)?.instance, config.sinks[name]];
+      return this.#deliveryOf(name).use(sink && settings && { sink, policy: policyOf(settings) }, WRITE_GRACE);
+    });
+    if (isFirst) this.store.resume();
+
+    await Promise.all([...handedOver, this.#tidy()]);
+    await Promise.all([collectorsStopped, stopAll(missingFrom(next.sinks, before.sinks), "reload")]);
+    const namesOf = (parts: Part[]): string[] => parts.map(({ kind, name }) => `${kind} ${name}`);
+    return { started: namesOf(started), stopped: namesOf(stopped) };
+  }
+
+  /** All that can be refused. The broker comes last, because it alone cannot be taken back. */
+  async #prepare(config: Config): Promise<Parts> {
+    const next: Parts = { collectors: new Map(), sinks: new Map() };
+    try {
+      await createParts(config, this.#parts, next, (kind, name) => this.#contextOf(config, kind, name));
+      await located(config, ["broker"], () => this.#broker.become(config.broker));
+      return next;
+    } catch (error) {
+      await stopAll(newParts(this.#parts, next), "reload");
+      throw error;
+    }
+  }
+
+  async #tidy(): Promise<void> {
+    for (const definition of Object.values(sinkTypes)) {
+      if (!("create" in definition)) continue;
+      await definition
+        .tidy?.(this.#host)
+        .catch((error) => this.reports.daemon.warn(`cannot tidy up: ${causeOf(error)}`));
+    }
+  }
+
+  #contextOf(config: Config, kind: Part["kind"], name: string): PartContext {
+    const report = this.reports.of(kind, name);
+    const collector = kind === "collector" ? config.collectors[name] : undefined;
+    const pushed = collector ? (collectorTypeOf(collector).pushed ?? false) : false;
+    return {
+      ...this.#host,
+      name,
+      report,
+      folder: config.folder,
+      broker: config.broker,
+      emit: this.intake.emitterOf({ kind, name, pushed, report }),
+      wake: () => this.#deliveries.get(name)?.wake(),
+    };
+  }
+
+  #deliveryOf(sink: string): Delivery {
+    let delivery = this.#deliveries.get(sink);
+    if (!delivery) {
+      delivery = new Delivery(sink, this.store, this.reports.of("sink", sink), this.reports.mask);
+      this.#deliveries.set(sink, delivery);
+    }
+    return delivery;
+  }
+}
+
+/** Sinks first, so that they are up before the first event. */
+function newParts(before: Parts, after: Parts): Part[] {
+  return [...missingFrom(before.sinks, after.sinks), ...missingFrom(before.collectors, after.collectors)];
+}

@@ -1,0 +1,33 @@
+import { pino } from "pino";
+import type { LogLevel } from "./log-levels.js";
+
+/** Writes one line to standard error. The caller has masked its secrets. */
+export type Log = (level: LogLevel, message: string) => void;
+
+const COLOURS: Record<LogLevel, number> = { debug: 90, info: 32, warn: 33, error: 31 };
+
+/** A sender's text must not be able to move the cursor or forge a line. */
+export function printable(text: string): string {
+  return text.replace(/\p{Cc}/gu, (control) => `\\x${control.charCodeAt(0).toString(16).padStart(2, "0")}`);
+}
+
+function readable(line: string): string {
+  const { level, msg } = JSON.parse(line) as { level: LogLevel; msg: string };
+  const label = process.stderr.hasColors() ? `\x1b[${COLOURS[level]}m${level.padEnd(5)}\x1b[0m` : level.padEnd(5);
+  return `${new Date().toTimeString().slice(0, 8)} ${label} ${printable(msg)}\n`;
+}
+
+/** Readable on a terminal, and JSON elsewhere. */
+export function createLog(threshold: LogLevel): Log {
+  const { stderr } = process;
+  const logger = pino(
+    {
+      level: threshold,
+      base: null,
+      timestamp: pino.stdTimeFunctions.isoTime,
+      formatters: { level: (level) => ({ level }) },
+    },
+    { write: (line) => void stderr.write(stderr.isTTY ? readable(line) : line) },
+  );
+  return (level, message) => logger[level](message);
+}

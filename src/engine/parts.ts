@@ -1,0 +1,113 @@
+// A config's collectors and sinks as running things, and the difference between those of two configs.
+import { causeOf } from "../component/cause.js";
+import { type Context, StartError } from "../component/context.js";
+import type { DeliveryDefaults, Running, Sink } from "../component/definition.js";
+import type { Config } from "../config/load.js";
+import { collectorTypeOf, type SinkSettings, sinkTypeOf } from "../config/schema.js";
+import { UserError } from "../config/user-error.js";
+import type { Policy } from "./attempt.js";
+import type { Report } from "./reports.js";
+
+const WEEK = 7 * 86_400_000;
+
+export interface Part<Instance extends Running = Running> {
+  kind: "collector" | "sink";
+  name: string;
+  /** Equal for two entries that would run alike. */
+  fingerprint: string;
+  instance: Instance;
+  report: Report;
+}
+
+export interface Parts {
+  collectors: Map<string, Part>;
+  /** Without buses, which do not run. */
+  sinks: Map<string, Part<Sink>>;
+}
+
+export type PartContext = Context & { report: Report; wake(): void };
+
+export function fingerprintOf(...settings: unknown[]): string {
+  return JSON.stringify(settings, (_, value) => (typeof value === "bigint" ? `${value}n` : value));
+}
+
+export function policyOf(settings: SinkSettings): Policy {
+  const definition = sinkTypeOf(settings);
+  const usual: DeliveryDefaults = ("create" in definition && definition.delivery?.(settings.params)) || {};
+  return {
+    batch: settings.batch ?? usual.batch ?? 1,
+    expires: settings.expires ?? usual.expires ?? WEEK,
+    maxAttempts: settings.retry.max_attempts,
+    maxDelay: settings.retry.max_delay,
+    pace: usual.pace ?? 0,
+    newestOnly: usual.newestOnly ?? false,
+  };
+}
+
+/** Gives a failure to start the line of its setting. `path` leads to the entry that was starting. */
+export async function located<Result>(config: Config, path: string[], start: () => Result): Promise<Awaited<Result>> {
+  try {
+    return await start();
+  } catch (error) {
+    const { setting = [], hint = undefined } = error instanceof StartError ? error : {};
+    throw new UserError([
+      config.mask(`${config.locate(...path, ...setting)}: ${causeOf(error)}${hint ? `; ${hint}` : ""}`),
+    ]);
+  }
+}
+
+/** The parts in `these` that are not in `those`. */
+export function missingFrom<Instance extends Running>(
+  those: Map<string, Part<Instance>>,
+  these: Map<string, Part<Instance>>,
+): Part<Instance>[] {
+  return [...these.values()].filter((part) => those.get(part.name) !== part);
+}
+
+/** Never rejects: a part that stops badly must not keep the others running. */
+export async function stopAll(parts: Iterable<Part>, reason: "reload" | "shutdown"): Promise<void> {
+  const stop = async ({ instance, report }: Part): Promise<void> => {
+    try {
+      await instance.stop?.(reason);
+    } catch (error) {
+      report.warn(`did not stop cleanly: ${causeOf(error)}`);
+    }
+  };
+  await Promise.all([...parts].map(stop));
+}
+
+/** Fills `next` with the parts of `config`: those of `current` where nothing has changed, and else new ones. */
+export async function createParts(
+  config: Config,
+  current: Parts,
+  next: Parts,
+  contextOf: (kind: Part["kind"], name: string) => PartContext,
+): Promise<void> {
+  async function obtain<Instance extends Running>(
+    { kind, name, fingerprint }: Pick<Part, "kind" | "name" | "fingerprint">,
+    earlier: Part<Instance> | undefined,
+    create: (context: PartContext) => Instance | Promise<Instance>,
+  ): Promise<Part<Instance>> {
+    if (earlier?.fingerprint === fingerprint) return earlier;
+    const context = contextOf(kind, name);
+    const instance = await located(config, [`${kind}s`, name], () => create(context));
+    return { kind, name, fingerprint, instance, report: context.report };
+  }
+
+  for (const [name, settings] of Object.entries(config.sinks)) {
+    const { type, params } = settings;
+    const definition = sinkTypeOf(settings);
+    if (!("create" in definition)) continue;
+    const fingerprint = fingerprintOf(type, params, definition.usesBroker?.(params) && config.broker);
+    const create = (context: PartContext) => definition.create(params, context);
+    next.sinks.set(name, await obtain({ kind: "sink", name, fingerprint }, current.sinks.get(name), create));
+  }
+  for (const [name, settings] of Object.entries(config.collectors)) {
+    const { params, topics } = settings;
+    const definition = collectorTypeOf(settings);
+    const fingerprint = fingerprintOf(settings, definition.usesBroker?.(params) && config.broker);
+    const create = (context: PartContext) => definition.create(params, topics, context);
+    const earlier = current.collectors.get(name);
+    next.collectors.set(name, await obtain({ kind: "collector", name, fingerprint }, earlier, create));
+  }
+}

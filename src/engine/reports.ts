@@ -1,0 +1,102 @@
+import type { Reporter } from "../component/context.js";
+import type { Log } from "./log.js";
+import type { LogLevel } from "./log-levels.js";
+
+/** Of one part's warnings, this many are logged in each window, and the rest are summed up at its end. */
+const WARNINGS_SHOWN = 10;
+const WINDOW = 60_000;
+
+export type Kind = "collector" | "pipeline" | "sink";
+
+/** What one part has reported since the daemon started. */
+export class Report implements Reporter {
+  readonly counts = new Map<string, number>();
+  /** The lasting faults, by what is failing. */
+  readonly faults = new Map<string, string>();
+  lastError: { time: number; message: string } | undefined;
+  #warnings = 0;
+
+  constructor(
+    /** Empty for the daemon itself. */
+    private readonly label: string,
+    private readonly log: Log,
+    private readonly mask: (text: string) => string,
+  ) {}
+
+  debug(message: string): void {
+    this.#log("debug", message);
+  }
+
+  info(message: string): void {
+    this.#log("info", message);
+  }
+
+  /** For what the operator asked for and did not get. Never thinned out. */
+  error(message: string): void {
+    this.#note(message);
+    this.#log("error", message);
+  }
+
+  warn(message: string): void {
+    this.#note(message);
+    if (this.#warnings++ === 0) setTimeout(() => this.#endWindow(), WINDOW).unref();
+    if (this.#warnings <= WARNINGS_SHOWN) this.#log("warn", message);
+  }
+
+  count(what: string, amount = 1): void {
+    if (amount > 0) this.counts.set(what, (this.counts.get(what) ?? 0) + amount);
+  }
+
+  failing(part: string, cause: string): void {
+    const message = `${part} is failing: ${cause}`;
+    if (!this.faults.has(part)) this.#log("warn", message);
+    this.faults.set(part, this.mask(cause));
+    this.#note(message);
+  }
+
+  recovered(part: string): void {
+    if (this.faults.size > 0 && this.faults.delete(part)) this.#log("info", `${part} has recovered`);
+  }
+
+  #note(message: string): void {
+    this.lastError = { time: Date.now(), message: this.mask(message) };
+  }
+
+  #endWindow(): void {
+    const hidden = this.#warnings - WARNINGS_SHOWN;
+    if (hidden > 0)
+      this.#log("warn", `${hidden} more warnings in the last minute; the last: ${this.lastError?.message}`);
+    this.#warnings = 0;
+  }
+
+  #log(level: LogLevel, message: string): void {
+    this.log(level, this.mask(this.label ? `${this.label}: ${message}` : message));
+  }
+}
+
+/** Every part's report. They are kept by name, so counts go on through a reload. */
+export class Reports {
+  readonly daemon: Report;
+  readonly #parts: Record<Kind, Map<string, Report>> = { collector: new Map(), pipeline: new Map(), sink: new Map() };
+  #masks: ((text: string) => string)[] = [];
+
+  constructor(readonly log: Log) {
+    this.daemon = new Report("", log, this.mask);
+  }
+
+  readonly mask = (text: string): string => this.#masks.reduce((masked, mask) => mask(masked), text);
+
+  /** The parts of the config before may still be speaking, so its secrets stay hidden too. */
+  hide(mask: (text: string) => string): void {
+    this.#masks = [mask, ...this.#masks.slice(0, 1)];
+  }
+
+  of(kind: Kind, name: string): Report {
+    let report = this.#parts[kind].get(name);
+    if (!report) {
+      report = new Report(`${kind} ${name}`, this.log, this.mask);
+      this.#parts[kind].set(name, report);
+    }
+    return report;
+  }
+}
