@@ -1,7 +1,11 @@
 import { defineConfig } from "vitest/config";
 
 // Tests wait on conditions, so these limits matter only when something is wrong.
-const patience = { testTimeout: 120_000, hookTimeout: 120_000, expect: { poll: { timeout: 30_000, interval: 20 } } };
+const patience = {
+  testTimeout: 120_000,
+  hookTimeout: 120_000,
+  expect: { poll: { timeout: Number(process.env.TEST_PATIENCE ?? 30_000), interval: 20 } },
+};
 
 export default defineConfig({
   test: {

@@ -1,0 +1,38 @@
+// A daemon whose webhook feeds the pipelines under test, and whose output is printed.
+import { expect } from "vitest";
+import { post, startDaemon } from "./daemon.ts";
+import { freePort } from "./ports.ts";
+
+/** `rest` is YAML that goes on inside `sinks:`, or begins another top-level key. The topics are `a` and `b`. */
+export const flowConfig = (port, rest) => `
+collectors:
+  hook:
+    type: webhook
+    params: { port: ${port}, host: 127.0.0.1, token: open-sesame, dedupe_ttl: 0, rps: 1000000, burst: 1000000, max_body_mb: 32 }
+    topics: { a: /a, b: /b }
+sinks:
+  out: { type: stdout }
+${rest}`;
+
+function extend(daemon, port) {
+  const { restart } = daemon;
+  const send = (body, topic = "a", headers = {}) =>
+    post(port, `/${topic}`, body, { authorization: "Bearer open-sesame", ...headers });
+  return Object.assign(daemon, {
+    port,
+    send,
+    /** Sends each in turn, and expects it to be accepted. */
+    async feed(...bodies) {
+      for (const body of bodies) expect((await send(body)).status).toBe(200);
+    },
+    /** Waits until exactly these lines have been printed. Anything but text is compared as JSON. */
+    printed: (...lines) =>
+      expect.poll(daemon.lines).toEqual(lines.map((line) => (typeof line === "string" ? line : JSON.stringify(line)))),
+    restart: async (rest) => extend(await restart(rest === undefined ? undefined : flowConfig(port, rest)), port),
+  });
+}
+
+export async function startFlow(rest, options) {
+  const port = await freePort();
+  return extend(await startDaemon(flowConfig(port, rest), options), port);
+}
