@@ -68,6 +68,8 @@ test("check passes a sound config", async () => {
 
 test.each([
   ["a tab", changed("    type", "\ttype"), /^c:3:1 a tab is used for indentation/],
+  ["a no-break space", changed("type: w", "type:\u00A0w"), /^c:3:5 a no-break or other special space/],
+  ["a code fence", `\`\`\`yaml\n${SOUND}`, /^c:1:1 this is Markdown's code fence/],
   ["an unquoted ternary", changed("c * 2", 'c > 1 ? "a" : "b"'), /^c:12:\d+ .*f: 'c > 1 \? "a" : "b"'/],
   ["transform as a map", changed("- f:", "f:"), /^c:11:5 .*expected a list, found a map.*"- f: …"/],
   ["a key given twice", `${SOUND}sinks: {}`, /^c:14:1 "sinks" is given twice; the first is on line 6/],

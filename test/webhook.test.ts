@@ -40,7 +40,8 @@ test("JSON, forms, queries, text and nothing are all events", async () => {
   const headers = { "content-type": "application/x-www-form-urlencoded" };
   for (const body of ['{"t":9007199254740993}', "t=a+b&uv=", "PRESS", ""]) await hook.send("/a", { body, headers });
   await hook.send("/a?t=long", GET);
-  await dial(hook.port, "GET /a?t=°C HTTP/1.0\r\n\r\n").closed;
+  expect(await dial(hook.port, "GET /a?t=°C HTTP/1.0\r\n\r\n").closed).toMatch(/^HTTP\/1.1 400.*percent-encoded/s);
+  await dial(hook.port, "GET /a?t=%C2%B0C HTTP/1.0\r\n\r\n").closed;
   await expect
     .poll(hook.lines)
     .toEqual([

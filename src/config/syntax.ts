@@ -30,6 +30,10 @@ function explain(error: YAMLError, line: string, previous: string): [message: st
   if (/^ *[\u00A0\u2000-\u200B\u3000]/.test(line)) {
     return ["the indentation holds a no-break or other special space", "retype it with plain spaces"];
   }
+  if (/:[\u00A0\u2000-\u200B\u3000]/.test(line)) {
+    return ["a no-break or other special space follows the colon", "retype it as a plain space"];
+  }
+  if (line.startsWith("```")) return ["this is Markdown's code fence, not YAML", "remove the ``` lines"];
   if (error.code === "MULTIPLE_DOCS") return ["the file holds more than one YAML document", 'remove the "---" line'];
   if (error.code === "RESOURCE_EXHAUSTION") return ["the YAML is nested too deeply"];
   const value = KEY_AND_VALUE.exec(line.slice(0, 1000))?.[2] ?? "";

@@ -9,7 +9,8 @@ import { onTestFinished, vi } from "vitest";
 export const BIN = fileURLToPath(new URL("../../bin/siphon.js", import.meta.url));
 
 /** Retries `check` until it stops throwing, and gives its result. */
-export const eventually = (check, timeout = 30_000) => vi.waitFor(check, { timeout, interval: 20 });
+export const eventually = (check, timeout = Number(process.env.TEST_PATIENCE ?? 30_000)) =>
+  vi.waitFor(check, { timeout, interval: 20 });
 
 /** A new folder that holds `files`, a map of relative paths to contents. */
 export function folderWith(files = {}) {

@@ -2,7 +2,6 @@ import type { IncomingMessage, ServerResponse } from "node:http";
 import { type Answer, send, sendEarly } from "./answer.js";
 
 const ORIGIN = /^https?:\/\/[^/?]*\/?/i;
-const NOT_ASCII = /[\x80-\xff]/g;
 
 /** A path as routes are compared: `/k%C3%BCche` is `/küche`. */
 export function decodePath(path: string): string {
@@ -31,8 +30,8 @@ export class Call {
     /** The sender holds its body back until it is told to go on. */
     private awaitsContinue: boolean,
   ) {
-    // Node gives unescaped bytes as Latin-1, and some devices write the whole URL as if to a proxy.
-    let target = (request.url ?? "/").replace(NOT_ASCII, (byte) => `%${byte.charCodeAt(0).toString(16)}`);
+    let target = request.url ?? "/";
+    // Some devices write the whole URL, as if to a proxy.
     if (!target.startsWith("/")) target = target.replace(ORIGIN, "/");
     const mark = target.indexOf("?");
     this.path = decodePath(mark < 0 ? target : target.slice(0, mark));

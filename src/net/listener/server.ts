@@ -13,6 +13,7 @@ const UNREADABLE = new Map([
     "ERR_HTTP_REQUEST_TIMEOUT",
     refusal(408, `the limit is ${HEADERS_SECONDS} s for the headers and ${REQUEST_SECONDS} s for the whole request`),
   ],
+  ["HPE_INVALID_URL", refusal(400, "the URL holds a character that must be percent-encoded")],
   ["HPE_HEADER_OVERFLOW", refusal(431, `the headers are larger than the limit of ${maxHeaderSize / 1024} kB`)],
 ]);
 
