@@ -45,7 +45,7 @@ export function compileCall(compiler: Compiler, call: Call): Run {
     return (frame) => link(null, frame);
   }
   const first = compiler.compile(firstNode);
-  const names = call.name === "string" ? NAMED_RESULTS.get(lastMethodOf(firstNode) ?? "") : undefined;
+  const names = namesFor(call, firstNode);
   const link = linkCall(compiler, declared, { ...call, args: rest }, compiler.operand(firstNode));
   if (names) return (frame) => link(nameOf(first(frame), names), frame);
   const run: Run = (frame) => link(first(frame), frame);
@@ -54,13 +54,12 @@ export function compileCall(compiler: Compiler, call: Call): Run {
   return () => value;
 }
 
-export function compilePipe(compiler: Compiler, call: Call, left: Operand | undefined): Link {
-  return linkCall(
-    compiler,
-    declarationOf(call, call.args.length + 1),
-    call,
-    left ?? { start: call.at, name: undefined },
-  );
+/** `input` is what stands before the pipe, if that is a single operand. */
+export function compilePipe(compiler: Compiler, call: Call, input: Node | undefined): Link {
+  const left = input ? compiler.operand(input) : { start: call.at, name: undefined };
+  const link = linkCall(compiler, declarationOf(call, call.args.length + 1), call, left);
+  const names = input && namesFor(call, input);
+  return names ? (value, frame) => link(nameOf(value, names), frame) : link;
 }
 
 /** `after` is the method that was called just before, if any. */
@@ -77,9 +76,9 @@ export function compileMethod(compiler: Compiler, call: Call, left: Operand, aft
   return names ? (value) => nameOf(value, names) : linkCall(compiler, method, call, left);
 }
 
-function lastMethodOf(node: Node): string | undefined {
-  const step = node.kind === "path" ? node.steps.at(-1) : undefined;
-  return step?.kind === "method" ? step.call.name : undefined;
+function namesFor(call: Call, argument: Node): string[] | undefined {
+  const step = call.name === "string" && argument.kind === "path" ? argument.steps.at(-1) : undefined;
+  return step?.kind === "method" ? NAMED_RESULTS.get(step.call.name) : undefined;
 }
 
 function nameOf(value: Value, names: string[]): Value {

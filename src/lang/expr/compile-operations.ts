@@ -20,7 +20,7 @@ const ORDERINGS: Record<string, (order: number) => boolean> = {
 /** How many times slower matching a pattern is than searching for plain text. */
 const MATCHING_COST = 8;
 /** In steps for each character, of a pattern that is only known at run time. */
-const COMPILING_COST = 20;
+const COMPILING_COST = 40;
 
 export function compileUnary(compiler: Compiler, { operator, operand, start }: NodeOf<"unary">): Run {
   const run = compiler.compile(operand);
@@ -45,6 +45,7 @@ export function compileOperations(compiler: Compiler, { first, operations }: Nod
   const start = compiler.compile(first);
   const links = operations.map((operation, index) => {
     const previous = operations[index - 1];
+    if (operation.kind === "pipe") return compilePipe(compiler, operation.call, previous ? undefined : first);
     const left = previous ? undefined : compiler.operand(first);
     const isBuilding = previous ? previous.kind === "binary" && previous.operator === "+" : isAccumulator(first);
     return compileOperation(compiler, operation, left, isBuilding);
@@ -64,11 +65,10 @@ function isAccumulator(node: Node): boolean {
 
 function compileOperation(
   compiler: Compiler,
-  operation: Operation,
+  operation: Exclude<Operation, { kind: "pipe" }>,
   left: Operand | undefined,
   isBuilding: boolean,
 ): Link {
-  if (operation.kind === "pipe") return compilePipe(compiler, operation.call, left);
   if (operation.kind === "comparisons") return comparisons(compiler, operation.comparisons, left);
   switch (operation.operator) {
     case "??": {

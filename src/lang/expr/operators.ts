@@ -12,6 +12,7 @@ import {
   remainder,
   subtractNumbers,
 } from "../numbers.js";
+import { search } from "../search.js";
 import { Duration, Time } from "../time/index.js";
 import { isFields, type Value } from "../value.js";
 import { OperandError, ValueError } from "../value-error.js";
@@ -76,23 +77,26 @@ function divide(a: Value, b: Value): Value {
 function modulo(a: Value, b: Value): Value {
   if (b === 0) throw new OperandError("cannot take the remainder of a division by zero", 1);
   if (isWhole(a) && isWhole(b)) return remainder(a, b);
-  throw notWhole("%", a, b);
+  const message = '"%" needs whole numbers';
+  if (!isNumeric(a) || !isNumeric(b)) throw mismatch(`${message}, not ${describe(a)} and ${describe(b)}`, a, b);
+  for (const operand of [a, b]) finite(Number(operand));
+  throw new OperandError(`${message}, not a fraction`, isWhole(a) ? 1 : 0, "drop the fraction with int() or round()");
 }
 
 function power(a: Value, b: Value): Value {
-  if (isNumeric(a) && isNumeric(b)) return Number(a) ** Number(b) + 0;
+  if (isNumeric(a) && isNumeric(b)) return a === 1 ? 1 : Number(a) ** Number(b) + 0;
   throw mismatch(`cannot raise ${describe(a)} to the power of ${describe(b)}`, a, b);
 }
 
-function notWhole(operator: string, a: Value, b: Value): ValueError {
-  const message = `"${operator}" needs whole numbers`;
-  if (!isNumeric(a) || !isNumeric(b)) return mismatch(`${message}, not ${describe(a)} and ${describe(b)}`, a, b);
-  for (const operand of [a, b]) finite(Number(operand));
-  return new OperandError(`${message}, not a fraction`, isWhole(a) ? 1 : 0, "drop the fraction with int() or round()");
+/** The ends of a range lose their fractions, so that `1..n / 2` works. */
+function endsOf(a: Value, b: Value): [Numeric, Numeric] {
+  if (!isNumeric(a) || !isNumeric(b)) throw mismatch(`".." needs numbers, not ${describe(a)} and ${describe(b)}`, a, b);
+  const whole = (end: Numeric) => (typeof end === "bigint" ? end : Math.trunc(finite(end)));
+  return [whole(a), whole(b)];
 }
 
-function range(from: Value, to: Value, budget: Budget): Value {
-  if (!isWhole(from) || !isWhole(to)) throw notWhole("..", from, to);
+function range(a: Value, b: Value, budget: Budget): Value {
+  const [from, to] = endsOf(a, b);
   const length = Math.max(0, Number(subtractNumbers(to, from)) + 1);
   budget.step(length);
   const list: Value[] = [];
@@ -100,9 +104,9 @@ function range(from: Value, to: Value, budget: Budget): Value {
   return list;
 }
 
-/** `value in from..to`, without making the list. */
-export function isInRange(value: Value, from: Value, to: Value): boolean {
-  if (!isWhole(from) || !isWhole(to)) throw notWhole("..", from, to);
+/** `value in a..b`, without making the list. */
+export function isInRange(value: Value, a: Value, b: Value): boolean {
+  const [from, to] = endsOf(a, b);
   return isWhole(value) && value >= from && value <= to;
 }
 
@@ -146,7 +150,7 @@ export const OPERATORS: Record<string, Operator> = {
   in: isIn,
   contains: textOperator("contains", (text, part, budget) => {
     budget.read(text.length);
-    return text.includes(part);
+    return search(text, part) >= 0;
   }),
   startsWith: textOperator("startsWith", (text, part, budget) => {
     budget.read(part.length);

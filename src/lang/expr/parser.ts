@@ -136,7 +136,10 @@ function operand(cursor: Cursor): Node {
   const base = primary(cursor);
   const steps: Step[] = [];
   while (cursor.sees(".") || cursor.sees("?.") || cursor.sees("[")) steps.push(step(cursor));
-  return steps.length === 0 ? base : { kind: "path", base, steps, start, end: cursor.end };
+  if (steps.length === 0) return base;
+  // Parentheses do not end what a `?.` skips: `(a?.b).c` is nil when `a` is.
+  if (base.kind === "path") return { ...base, steps: [...base.steps, ...steps], end: cursor.end };
+  return { kind: "path", base, steps, start, end: cursor.end };
 }
 
 function primary(cursor: Cursor): Node {

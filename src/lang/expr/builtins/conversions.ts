@@ -14,6 +14,8 @@ const CONVERTIBLE = param<Numeric | string>(
 );
 /** No finite number needs more characters, and BigInt is slow to read a great many. */
 const LONGEST_NUMBER = 1024;
+/** In steps, however short the JSON is. */
+const PARSING_COST = 16;
 const DECIMAL = /^[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?$/i;
 const HEXADECIMAL = /^([-+]?)0x(?=\.?[\da-f])([\da-f]*)(?:\.([\da-f]*))?p([-+]?\d+)$/i;
 const NOT_FINITE = /^(?:nan|([-+]?)inf(?:inity)?)$/i;
@@ -101,6 +103,7 @@ function readHexadecimal(text: string): number {
 }
 
 function readJson(text: string, budget: Budget): Value {
+  budget.step(PARSING_COST);
   budget.write(text.length);
   try {
     return parseJson(text);

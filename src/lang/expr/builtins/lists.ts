@@ -59,11 +59,12 @@ export const listFunctions = [
   ),
   define(
     "sort(list, order?)",
-    'Numbers, strings, dates or durations in order: `"asc"` or `"desc"`.',
+    'Numbers, strings, dates or durations in order: `"asc"` or `"desc"`. Nil counts as an empty list.',
     [LIST_OR_NIL, optional(STRING)],
     ([list, order], budget) => {
-      budget.step(list?.length ?? 0);
-      return list && sortByKeys(list, list, order, budget);
+      const elements = list ?? [];
+      budget.step(elements.length);
+      return sortByKeys(elements, elements, order, budget);
     },
   ),
   define(

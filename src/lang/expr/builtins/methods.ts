@@ -34,10 +34,14 @@ const dateMethods = [
   ofDate("UnixNano", "Nanoseconds since 1970.", (time) => fromBigInt(time.unixNanos)),
   ofDate("UTC", "The same instant in UTC.", (time) => time.in(Zone.UTC)),
   ofDate("Local", "The same instant in the machine's time zone.", (time) => time.in(Zone.named("Local"))),
-  define(".In(zone)", "The same instant in a time zone.", [TIME, STRING], ([time, zone]) => time.in(Zone.named(zone))),
+  define(".In(zone)", "The same instant in a time zone.", [TIME, STRING], ([time, zone], budget) => {
+    budget.step(CALENDAR_COST);
+    return time.in(Zone.named(zone));
+  }),
   ofDate("Location", "Its time zone.", (time) =>
     time.zone.fixedOffset === undefined || time.zone === Zone.UTC ? time.zone.name : formatTime(time, "-07:00"),
   ),
+  ofDate("Zone", "Its time zone's abbreviation, such as `CET`.", (time) => time.zone.abbreviationAt(time.seconds)),
   ofDate("IsDST", "Whether summer time is in force.", isSummerTime),
   ofDate("IsZero", "Whether it is the first instant of the year 1.", (time) => time.unixNanos === YEAR_ONE),
   define(".Format(layout)", "As text, in a layout.", [TIME, STRING], ([time, layout], budget) => {

@@ -26,15 +26,13 @@ export const numberFunctions = [
     [NUMBER, NUMBER, NUMBER],
     ([x, low, high]) => {
       if (low > high) throw new ValueError("clamp() needs its lower bound first");
-      return x < low ? low : x > high ? high : x;
+      if (x < low) return low;
+      if (x > high) return high;
+      return x;
     },
   ),
-  statistic("max", "The largest of any numbers and lists of numbers; nil of none.", (numbers) =>
-    numbers.length === 0 ? null : numbers.reduce((most, x) => (x > most ? x : most)),
-  ),
-  statistic("min", "The smallest of any numbers and lists of numbers; nil of none.", (numbers) =>
-    numbers.length === 0 ? null : numbers.reduce((least, x) => (x < least ? x : least)),
-  ),
+  extreme("max", "largest", (x, most) => x > most),
+  extreme("min", "smallest", (x, least) => x < least),
   statistic("mean", "The average of any numbers and lists of numbers; 0 of none.", mean),
   statistic("median", "The middle one of any numbers and lists of numbers; 0 of none.", (numbers) => {
     numbers.sort((a, b) => (a < b ? -1 : a > b ? 1 : 0));
@@ -64,6 +62,14 @@ function real(name: string, doc: string, run: (x: number) => number): Builtin {
 
 function statistic(name: string, doc: string, run: (numbers: Numeric[]) => Value): Builtin {
   return defineVariadic(`${name}(x, ...)`, doc, ANY, (args, budget) => run(numbersIn(name, args, budget)));
+}
+
+function extreme(name: string, adjective: string, beats: (x: Numeric, best: Numeric) => boolean): Builtin {
+  const doc = `The ${adjective} of any numbers and lists of numbers; nil of an empty list or of nil alone.`;
+  return defineVariadic(`${name}(x, ...)`, doc, ANY, (args, budget) => {
+    const numbers = args.length === 1 && args[0] === null ? [] : numbersIn(name, args, budget);
+    return numbers.length === 0 ? null : numbers.reduce((best, x) => (beats(x, best) ? x : best));
+  });
 }
 
 function numbersIn(name: string, args: Value[], budget: Budget): Numeric[] {

@@ -1,4 +1,5 @@
 import type { Budget } from "../../limits.js";
+import { search } from "../../search.js";
 import { OperandError } from "../../value-error.js";
 import { define, optional, STRING, WHOLE } from "./define.js";
 
@@ -64,7 +65,7 @@ export const stringFunctions = [
     return text === "" ? "" : text.repeat(Number(times));
   }),
   define("indexOf(text, part)", "Where the part first occurs, in bytes, or -1.", [STRING, STRING], ([text, part]) =>
-    byteOffset(text, text.indexOf(part)),
+    byteOffset(text, search(text, part)),
   ),
   define(
     "lastIndexOf(text, part)",
@@ -72,7 +73,7 @@ export const stringFunctions = [
     [STRING, STRING],
     ([text, part], budget) => {
       // A backward search compares the part afresh at each position.
-      budget.read(text.length * Math.ceil(part.length / 16));
+      budget.read(text.length * Math.ceil(part.length / 4));
       return byteOffset(text, text.lastIndexOf(part));
     },
   ),
@@ -124,7 +125,7 @@ function split(text: string, separator: string, limit: number, kept: number, bud
   const parts: string[] = [];
   let start = 0;
   while (parts.length + 1 !== limit) {
-    const found = separator === "" ? start + widthAt(text, start) : text.indexOf(separator, start);
+    const found = separator === "" ? start + widthAt(text, start) : search(text, separator, start);
     if (found < 0 || found === text.length) break;
     budget.step();
     parts.push(text.slice(start, found + kept));
