@@ -31,6 +31,13 @@ describe("JSON", () => {
   });
 
   test.each([
+    ['{"id":9007199254740993}', { id: 9007199254740993n }],
+    ['{"probe":{"t":nan},"volts":231,"room":"nanny"}', { probe: { t: null }, volts: 231, room: "nanny" }],
+  ])("%s keeps all its fields", (body, fields) => {
+    expect(decode(body).fields).toEqual(fields);
+  });
+
+  test.each([
     ['{"a":1,\n "b" 2}', undefined, /colon \(line 2, column 6\)/],
     ['{"a":', FORM, /ends too soon/],
     ["{a: 1}", undefined, /double quotes/],
@@ -167,12 +174,17 @@ test("any JSON survives any wrapping", () => {
   fc.assert(property, { seed: 1, numRuns: 300 });
 });
 
-test("no bytes make it throw, and a broken payload has no fields", () => {
+test("any bytes under any content type are decoded, or have a cause and no fields", () => {
   const start = fc.constantFrom("", "{", "a=%", "--b\r\n", "\x1f\x8b", "x\x9c", "\xff\xfe", "\xff\xfe\0\0");
-  const type = fc.constantFrom(undefined, JSON_TYPE, FORM, `${FORM};charset=big5`, "multipart/mixed; boundary=b");
+  const charset = fc.oneof(fc.constantFrom("big5", "utf-16", "utf-32le", "latin1", "replacement"), fc.string());
+  const media = fc.constantFrom(JSON_TYPE, FORM, "multipart/mixed; boundary=b");
+  const withCharset = fc.tuple(media, charset).map((parts) => parts.join(";charset="));
+  const type = fc.oneof(fc.constant(undefined), media, withCharset, fc.string());
   const property = fc.property(start, fc.uint8Array(), type, (first, rest, contentType) => {
-    const { broken, fields } = decode(Buffer.concat([latin1(first), rest]), contentType);
-    expect(broken && fields).toBeUndefined();
+    const payload = decode(Buffer.concat([latin1(first), rest]), contentType);
+    expect(payload.raw).toBeTypeOf("string");
+    if (payload.broken === undefined) expect(payload.value).toBeDefined();
+    else expect(payload).toMatchObject({ kind: "text", fields: undefined, broken: expect.stringMatching(/\w/) });
   });
-  fc.assert(property, { seed: 1, numRuns: 1000 });
+  fc.assert(property, { seed: 1, numRuns: 3000 });
 });

@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { LangError } from "../dist/lang/error.js";
-import { compilePath } from "../dist/lang/path.js";
+import { LangError } from "../../dist/lang/error.js";
+import { compilePath } from "../../dist/lang/path.js";
 
 const data = {
   a: [1, 2, 3, 4],
@@ -70,6 +70,10 @@ test.each([
   ["$.rows[?(@.constructor)]", []],
 ])("%s", (source, expected) => {
   expect(compilePath(source).select(data)).toEqual(expected);
+});
+
+test.each([[[]], [[7]], [[7, 0]]])("a wildcard over the rows %j gives a list", (values) => {
+  expect(compilePath("$.rows[*].v").select({ rows: values.map((v) => ({ v })) })).toEqual(values);
 });
 
 test.each([0, false, "", null])("$ gives the payload %j", (payload) => {

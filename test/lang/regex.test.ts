@@ -1,0 +1,14 @@
+import { expect, test } from "vitest";
+import { compileRegex } from "../../dist/lang/regex.js";
+
+test.each([
+  ["t=(-?\\d+)", "crc=ok t=-125 t=3", "-125"],
+  ["\\d+", "up 12 days", "12"],
+  ["(?i)TEMP: (?P<t>\\S+) (\\w)", "temp: 21.5 C", "21.5"],
+  ["(a)?b", "b", ""],
+  ["(?m)^b.$", "a1\nb🏃\n", "b🏃"],
+  ["x", "abc", undefined],
+  ["^(a+)+$", `${"a".repeat(100)}!`, undefined],
+])("the first match of %s", (pattern, text, match) => {
+  expect(compileRegex(pattern).firstMatch(text)).toBe(match);
+});
