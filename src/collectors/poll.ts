@@ -1,0 +1,65 @@
+import { causeOf } from "../component/cause.js";
+import { type Context, Unavailable } from "../component/context.js";
+import type { Running } from "../component/definition.js";
+import { duration } from "../component/params.js";
+import { atMost, sleep } from "../component/wait.js";
+import { MEGABYTE } from "../lang/limits.js";
+
+/** The most that one poll may read, in bytes. */
+export const LARGEST_POLL = 16 * MEGABYTE;
+const STOP_GRACE = 2000;
+
+export function interval(fallback: string) {
+  return duration("The time from the start of one poll to the start of the next.", { default: fallback });
+}
+
+/** Reads one source once and emits what it finds. May give the least milliseconds to wait before the next poll. */
+// biome-ignore lint/suspicious/noConfusingVoidType: lets a poll that has no wish simply not return
+export type Poll = (signal: AbortSignal) => Promise<number | void>;
+
+export interface Pollers extends Running {
+  /** Polls a source without waiting for its interval; if it is being polled, once more afterwards. */
+  hurry(alias: string): void;
+}
+
+/**
+ * Polls each source at once and then at each interval, on the monotonic clock. A source never overlaps itself or waits
+ * for another, and is logged once when it fails and once when it recovers.
+ */
+export function pollers(sources: Record<string, Poll>, every: number, { report }: Pick<Context, "report">): Pollers {
+  const stopping = new AbortController();
+  const { signal } = stopping;
+  const pauses = new Map<string, AbortController>();
+  let running: Promise<void>[] = [];
+
+  async function keepPolling(alias: string, poll: Poll): Promise<void> {
+    while (!signal.aborted) {
+      const pause = new AbortController();
+      pauses.set(alias, pause);
+      const due = performance.now() + every;
+      let least = 0;
+      try {
+        least = (await poll(signal)) ?? 0;
+        report.recovered(alias);
+      } catch (error) {
+        if (signal.aborted) return;
+        report.count(error instanceof Unavailable ? "skipped" : "errors");
+        if (!(error instanceof Unavailable)) report.failing(alias, causeOf(error));
+        least = (error as { retryAfter?: number }).retryAfter ?? 0;
+      }
+      await sleep(Math.max(least, due - performance.now()), pause.signal);
+    }
+  }
+
+  return {
+    start() {
+      running = Object.entries(sources).map(([alias, poll]) => keepPolling(alias, poll));
+    },
+    hurry: (alias) => pauses.get(alias)?.abort(),
+    async stop() {
+      stopping.abort();
+      for (const pause of pauses.values()) pause.abort();
+      await atMost(STOP_GRACE, Promise.all(running));
+    },
+  };
+}
