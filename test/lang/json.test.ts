@@ -34,6 +34,10 @@ test.each([
   expect(() => parseJson(text)).toThrow(expect.objectContaining({ offset, message: expect.stringMatching(message) }));
 });
 
+test("a large integer that is written with a point keeps its digits too", () => {
+  expect(parseJson("[9007199254740993.0, 1.5]")).toEqual([9007199254740993n, 1.5]);
+});
+
 test.each([Number.NaN, Number.POSITIVE_INFINITY])("%d is neither written nor stored", (number) => {
   for (const write of [toJson, pack]) expect(() => write({ a: [number] })).toThrow(LangError);
 });

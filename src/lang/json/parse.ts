@@ -64,7 +64,8 @@ function parseSlowly(text: string): Value {
 
 function parseNumber(digits: string): number | bigint {
   const number = Number(digits);
-  return Number.isSafeInteger(number) || /[.e]/i.test(digits) ? number : BigInt(digits);
+  const whole = Number.isSafeInteger(number) ? undefined : /^(-?\d+)(?:\.0+)?$/.exec(digits)?.[1];
+  return whole === undefined ? number : BigInt(whole);
 }
 
 /** The parser's own messages quote the payload, which may be private. */
