@@ -8,7 +8,7 @@ export interface Reporter {
   /** Something went wrong once. A flood of these is thinned out in the log. */
   warn(message: string): void;
   count(what: string, amount?: number): void;
-  /** A lasting fault of one part, such as a source or "connection". Logged once, however often it is reported. */
+  /** A lasting fault of one part, such as a source or "connection". Logged once for each cause. */
   failing(part: string, cause: string): void;
   /** Logged only if the part was failing, so it may be called after every success. */
   recovered(part: string): void;

@@ -5,6 +5,8 @@ import type { LogLevel } from "./log-levels.js";
 /** Of one part's warnings, this many are logged in each window, and the rest are summed up at its end. */
 const WARNINGS_SHOWN = 10;
 const WINDOW = 60_000;
+/** A lasting fault is logged again when it has a new cause, as when a peer is back and refuses the login. */
+const CAUSES_SHOWN = 5;
 
 export type Kind = "collector" | "pipeline" | "sink";
 
@@ -14,6 +16,7 @@ export class Report implements Reporter {
   /** The lasting faults, by what is failing. */
   readonly faults = new Map<string, string>();
   lastError: { time: number; message: string } | undefined;
+  readonly #loggedCauses = new Map<string, string[]>();
   #warnings = 0;
 
   constructor(
@@ -49,7 +52,11 @@ export class Report implements Reporter {
 
   failing(part: string, cause: string): void {
     const message = `${part} is failing: ${cause}`;
-    if (!this.faults.has(part)) this.#log("warn", message);
+    const logged = (this.faults.has(part) && this.#loggedCauses.get(part)) || [];
+    if (logged.length < CAUSES_SHOWN && !logged.includes(cause)) {
+      this.#loggedCauses.set(part, [...logged, cause]);
+      this.#log("warn", message);
+    }
     this.faults.set(part, this.mask(cause));
     this.#note(message);
   }
