@@ -73,7 +73,8 @@ export function tlsCauseOf(error: unknown): string | undefined {
   if (/^ERR_SSL_.*ALERT.*(CERTIFICATE|UNKNOWN_CA)/.test(code)) {
     return "the server wants a client certificate that it trusts; check tls.cert and tls.key";
   }
-  if (code === "ERR_SSL_WRONG_VERSION_NUMBER") return "the server does not speak TLS on this port";
+  if (code === "ERR_SSL_WRONG_VERSION_NUMBER")
+    return "the server does not speak TLS here; check the scheme and the port";
   if (code.startsWith("ERR_SSL_")) return `TLS failed (${code})`;
   if (/^CERT_(HAS_EXPIRED|NOT_YET_VALID)$/.test(code)) return `${causeOf(error)}; renew it, or check this clock`;
   if (!/CERT|^UNABLE_TO_|^INVALID_(CA|PURPOSE)$/.test(code)) return undefined;

@@ -6,12 +6,29 @@ collectors:
 sinks:
   garmin_trigger:
     type: hass
-    params: { url: "%%MQTT_HOST%%", user: "%%MQTT_USER%%", pass: "%%MQTT_PASS%%", object_id: garmin_button,
-              component: device_automation, trigger_type: button_short_press, subtype: button_1 }
+    params:
+      {
+        url: "%%MQTT_HOST%%",
+        user: "%%MQTT_USER%%",
+        pass: "%%MQTT_PASS%%",
+        object_id: garmin_button,
+        component: device_automation,
+        trigger_type: button_short_press,
+        subtype: button_1,
+      }
   garmin_trigger_cnt:
     type: hass
-    params: { url: "%%MQTT_HOST%%", user: "%%MQTT_USER%%", pass: "%%MQTT_PASS%%", object_id: garmin_count,
-              component: sensor, state_class: total_increasing, icon: "mdi:watch", value_template: "{{ value_json.count }}" }
+    params:
+      {
+        url: "%%MQTT_HOST%%",
+        user: "%%MQTT_USER%%",
+        pass: "%%MQTT_PASS%%",
+        object_id: garmin_count,
+        component: sensor,
+        state_class: total_increasing,
+        icon: "mdi:watch",
+        value_template: "{{ value_json.count }}",
+      }
 pipelines:
   - name: garmin
     stateful: true

@@ -59,6 +59,9 @@ function explain(error: unknown): DialError {
   const reason = reasonCodeOf(error) ?? 0;
   if (BAD_LOGIN.includes(reason)) return new DialError("the broker refused the login; check user and pass", false);
   if (isHangup(error)) return new DialError("it hung up before the login; check the scheme and the port", true);
+  if (causeOf(error).startsWith("Malformed Packet")) {
+    return new DialError("its answer is not MQTT; check the scheme and the port", true);
+  }
   const cause = tlsCauseOf(error) ?? causeOf(error).replace("connack timeout", "no answer");
   return new DialError(cause, BAD_VERSION.includes(reason));
 }

@@ -45,6 +45,11 @@ function refusalOf(error: Error, topic: string): DeliveryError | undefined {
   return new DeliveryError(kind, `the broker does not take this on ${topic}: ${error.message.replace(/^.*?: /, "")}`);
 }
 
+function bar(batch: Batch, topic: string, result: DeliveryError): void {
+  batch.barred ??= new Map();
+  batch.barred.set(topic, result);
+}
+
 /** Publishes on one line, first come first served, with as many in flight as the broker allows. */
 export class Session {
   readonly #line: Line;
@@ -57,6 +62,8 @@ export class Session {
   readonly #watchdog: NodeJS.Timeout;
   #suspectInFlight = false;
   #sendingSoon = false;
+  /** Set while the broker's latest answer is a refusal, which explains a hang-up that follows it. */
+  #lastRefused: { key: string; reason: string } | undefined;
   #lost: DeliveryError | undefined;
 
   constructor(line: Line, suspects: Suspects) {
@@ -86,7 +93,8 @@ export class Session {
         if (!this.#unfinished.delete(batch)) return;
         batch.next = publications.length;
         signal?.removeEventListener("abort", giveUp);
-        resolve(publications.map((_, index) => (index in batch.results ? batch.results[index] : error)));
+        const { results, barred } = batch;
+        resolve(publications.map(({ topic }, at) => (at in results ? results[at] : (barred?.get(topic) ?? error))));
       },
     };
     this.#unfinished.set(batch, finished);
@@ -124,6 +132,8 @@ export class Session {
       const suspect = this.#suspects.has(publication.key);
       if (suspect && this.#inFlight.size > 0) break;
       const index = batch.next++;
+      const ban = suspect && this.#suspects.banOn(publication.key);
+      if (ban) bar(batch, publication.topic, new DeliveryError("unreachable", ban));
       const obstacle = this.#obstacleTo(publication, suspect) ?? batch.barred?.get(publication.topic);
       if (obstacle) this.#settle(batch, index, obstacle);
       else this.#transmit(batch, index, publication, suspect);
@@ -133,8 +143,9 @@ export class Session {
 
   #obstacleTo({ key, topic, payload }: Publication, suspect: boolean): DeliveryError | undefined {
     const fault = topicFault(topic);
-    if (fault)
+    if (fault) {
       return new DeliveryError("invalid", `cannot publish on ${JSON.stringify(topic.slice(0, 200))}: ${fault}`);
+    }
     if (!suspect || !this.#suspects.isGuilty(key)) return undefined;
     this.#suspects.clear(key);
     const message = `this message of ${Buffer.byteLength(payload)} bytes on ${topic}`;
@@ -153,20 +164,19 @@ export class Session {
       if (this.#lost || (error && !refusal)) return;
       this.#inFlight.delete(publication);
       this.#suspectInFlight = false;
-      this.#suspects.clear(key);
+      const reason = reasonCodeOf(error);
+      this.#lastRefused = refusal && reason ? { key, reason: refusal.message } : undefined;
       const result = refusal ?? batch.barred?.get(topic);
-      if (refusal?.kind === "refused") this.#bar(batch, publication, refusal, reasonCodeOf(error) === NOT_AUTHORIZED);
+      if (!refusal) this.#suspects.clear(key);
+      if (refusal?.kind === "refused") {
+        // It is next sent alone, so that those behind it are not repeated with each of its tries.
+        this.#suspects.add(key);
+        const waiting = new DeliveryError("unreachable", `waits behind a refused message: ${refusal.message}`);
+        bar(batch, topic, reason === NOT_AUTHORIZED ? refusal : waiting);
+      }
       this.#settle(batch, index, result);
       this.#sendSoon();
     });
-  }
-
-  /** The refused one is next sent alone, so that those behind it are not repeated with each of its tries. */
-  #bar(batch: Batch, { key, topic }: Publication, refusal: DeliveryError, holdsForTopic: boolean): void {
-    this.#suspects.add(key);
-    batch.barred ??= new Map();
-    const waiting = new DeliveryError("unreachable", `waits behind a refused message: ${refusal.message}`);
-    batch.barred.set(topic, holdsForTopic ? refusal : waiting);
   }
 
   #settle(batch: Batch, index: number, result: DeliveryError | undefined): void {
@@ -189,7 +199,9 @@ export class Session {
   #lose({ cause, byBroker }: Hangup): void {
     clearTimeout(this.#watchdog);
     this.#lost = new DeliveryError("unreachable", `lost the connection: ${cause}`);
-    for (const { key } of byBroker ? this.#inFlight : []) {
+    const refused = this.#lastRefused;
+    if (byBroker && refused) this.#suspects.ban(refused.key, refused.reason);
+    for (const { key } of byBroker && !refused ? this.#inFlight : []) {
       if (this.#suspectInFlight) this.#suspects.strike(key);
       else this.#suspects.add(key);
     }

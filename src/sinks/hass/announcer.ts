@@ -112,7 +112,7 @@ export class Announcer {
       if (!error) report.recovered(part);
       else if (error.kind !== "unreachable") report.failing(part, error.message);
       // The next write tries again, so a mended ACL needs no restart.
-      if (error?.kind === "refused") this.#sent.delete(topic);
+      if (error && error.kind !== "invalid") this.#sent.delete(topic);
     });
   }
 }

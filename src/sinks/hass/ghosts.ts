@@ -132,7 +132,7 @@ export class Ghosts {
     const matters = !holding.embedded && this.#goneFrom(holding).some(isConfig);
     if (!target) {
       if (matters) this.#warn(holding, "its password is not known any more; clear them by hand");
-      else this.#forget(holding, this.#goneFrom(holding));
+      this.#forget(holding, this.#goneFrom(holding));
       return;
     }
     const finish = (cleared: string[]): void => {
@@ -155,10 +155,10 @@ export class Ghosts {
   async #clear(holding: Holding, session: Session): Promise<string[] | undefined> {
     const topics = this.#goneFrom(holding);
     const results = await session.publish(topics.map((topic) => retained(topic, "")));
+    const refusal = results.find((error) => error && error.kind !== "unreachable");
+    if (refusal) this.#warn(holding, refusal.message);
     if (results.some((error) => error?.kind === "unreachable")) return undefined;
     const cleared = topics.filter((_, index) => !results[index]);
-    const refusal = results.find(Boolean);
-    if (refusal) this.#warn(holding, refusal.message);
     for (const topic of cleared.filter(isConfig)) this.#host.daemonReport.info(`removed from Home Assistant: ${topic}`);
     return cleared;
   }
