@@ -1,7 +1,7 @@
 import { createServer } from "node:net";
 import { Aedes } from "aedes";
 import { describe, expect, onTestFinished, test } from "vitest";
-import { topicFault } from "../src/net/mqtt/topic.ts";
+import { filterMatches, topicFault } from "../src/net/mqtt/topic.ts";
 import { parseBrokerUrl } from "../src/net/mqtt/url.ts";
 import { retainedOn, subscribe } from "./support/mqtt.ts";
 import { checkSinks, mqttSink, startEmbedded, startSinks } from "./support/mqtt-sinks.ts";
@@ -64,6 +64,16 @@ test.each([
   ["é".repeat(32_768), /65535 bytes/],
 ])("illegal topic %#", (topic, fault) => {
   expect(topicFault(topic)).toMatch(fault);
+});
+
+test.each([
+  ["a/#", ["a", "a/", "a/b/c"], ["ab", "b/a"]],
+  ["a/+", ["a/b", "a/"], ["a", "a/b/c"]],
+  ["+/+/#", ["a/b", "/"], ["a"]],
+  ["#", ["a", "/a"], ["$SYS/a"]],
+  ["$SYS/#", ["$SYS/a"], ["a"]],
+])("the filter %s", (filter, matched, others) => {
+  expect([...matched, ...others].filter((topic) => filterMatches(filter, topic))).toEqual(matched);
 });
 
 test("mistakes in a connection's params are all shown at once", async () => {

@@ -3,7 +3,7 @@ import { type Static, type TObject, Type } from "@sinclair/typebox";
 import { collectorTypes } from "../collectors/index.js";
 import type { BusDefinition, CollectorDefinition, SinkDefinition } from "../component/definition.js";
 import { choice, duration, group, integer, map, number, optional, variants, withRules } from "../component/params.js";
-import { brokerParams } from "../net/broker.js";
+import { brokerParams } from "../net/broker/params.js";
 import { pipelineSettings } from "../pipeline/settings.js";
 import { sinkTypes } from "../sinks/index.js";
 

@@ -1,6 +1,6 @@
 import { causeOf } from "../component/cause.js";
 import type { BrokerLogin, Reporter } from "../component/context.js";
-import { type Broker, startBroker } from "../net/broker.js";
+import type { Broker } from "../net/broker/index.js";
 
 /** Keeps the embedded broker in step with the config. It restarts only for another address. */
 export class EmbeddedBroker {
@@ -28,6 +28,7 @@ export class EmbeddedBroker {
   }
 
   async #start(login: BrokerLogin): Promise<{ broker: Broker; login: BrokerLogin }> {
+    const { startBroker } = await import("../net/broker/index.js");
     const broker = await startBroker(login, this.report);
     this.report.recovered("the embedded broker");
     this.report.info(`the embedded MQTT broker listens on port ${login.port} of ${login.host}`);

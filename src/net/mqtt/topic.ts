@@ -21,6 +21,15 @@ export function topicFault(topic: string): string | undefined {
   return topic.split("/").length > MOST_LEVELS ? `a topic can have ${MOST_LEVELS} levels at most` : undefined;
 }
 
+/** Whether a subscription to `filter`, which must be legal, gets the messages on `topic`. */
+export function filterMatches(filter: string, topic: string): boolean {
+  if (topic.startsWith("$") && !filter.startsWith("$")) return false;
+  const [wanted, levels] = [filter.split("/"), topic.split("/")];
+  const isOpen = wanted.at(-1) === "#";
+  if (isOpen ? levels.length < wanted.length - 1 : levels.length !== wanted.length) return false;
+  return wanted.every((level, index) => level === "#" || level === "+" || level === levels[index]);
+}
+
 /** A setting that names a topic to publish on. */
 export function topicName(description: string, options: { default?: string } = {}) {
   const convert = (topic: string): string => {

@@ -1,39 +1,15 @@
 import { createHash, timingSafeEqual } from "node:crypto";
-import { BlockList, createServer, isIP, type Socket } from "node:net";
-import type { Aedes, Client } from "aedes";
-import { causeOf } from "../component/cause.js";
-import type { BrokerLogin, Reporter } from "../component/context.js";
-import { group, optional, port, secret, text } from "../component/params.js";
-import { listen } from "./listen.js";
+import { createServer, type Socket } from "node:net";
+import { Aedes } from "aedes";
+import { writeToStream } from "mqtt-packet";
+import { causeOf } from "../../component/cause.js";
+import type { BrokerLogin, Reporter } from "../../component/context.js";
+import { listen } from "../listen.js";
+import { protocolLevelOf } from "./greeting.js";
+import { supportV5 } from "./v5/index.js";
 
 /** A subscriber that reads nothing holds up every publisher, so it is dropped after this many milliseconds. */
 const STALLED_SUBSCRIBER = 10_000;
-const UNACCEPTABLE_PROTOCOL = 1;
-
-function isLoopback(host: string): boolean {
-  if (!isIP(host)) return host.toLowerCase() === "localhost";
-  const loopback = new BlockList();
-  loopback.addSubnet("127.0.0.0", 8);
-  loopback.addAddress("::1", "ipv6");
-  return loopback.check(host, isIP(host) === 6 ? "ipv6" : "ipv4");
-}
-
-export const brokerParams = group(
-  "An MQTT 3.1.1 broker inside the daemon. MQTT components without a `url` use it.",
-  {
-    port: port("The port to listen on.", 1883),
-    host: text("The address to listen on. Any but loopback needs `pass`.", { default: "127.0.0.1" }),
-    user: optional(text("The user name that clients must give. Without it, any name goes with the password.")),
-    pass: optional(secret("The password that clients must give.")),
-  },
-  ({ host, user, pass }, place) => {
-    if (pass) return;
-    const hint = 'add pass: "%%MQTT_PASS%%" and set that variable';
-    if (place.at("pass").written) place.at("pass").error("the password is empty", "set it, or remove the key");
-    else if (!isLoopback(host)) place.at("host").error("a broker that others can reach needs a password", hint);
-    else if (user) place.at("user").error("a user needs a password", hint);
-  },
-);
 
 export interface Broker {
   /** Takes a new user and password, and drops the clients that logged in with the old ones. */
@@ -66,33 +42,39 @@ function preventOvertaking(aedes: Aedes): void {
 
 export async function startBroker(initial: BrokerLogin, report: Reporter): Promise<Broker> {
   let login = initial;
-  const peerOf = (client: Client): string => (client.conn as Socket).remoteAddress ?? "a client";
-  const { Aedes } = await import("aedes");
+  const peers = new WeakMap<object, string>();
+  // The cache is 65,536 buffers.
+  writeToStream.cacheNumbers = false;
   const aedes = await Aedes.createBroker({
     // No limit, because the queue behind the limit is worked off by recursion, which a burst overflows.
     concurrency: 0,
     drainTimeout: STALLED_SUBSCRIBER,
     authenticate(client, user, pass, done) {
       const admitted = admits(login, user ?? "", pass ?? "");
-      if (!admitted) report.warn(`refused ${peerOf(client)}: wrong user or password`);
+      if (!admitted) report.warn(`the embedded broker refused ${peers.get(client)}: wrong user or password`);
       done(null, admitted);
     },
   });
   preventOvertaking(aedes);
-  aedes.on("clientError", (client, error) => report.debug(`dropped ${JSON.stringify(client.id)}: ${causeOf(error)}`));
-  aedes.on("connackSent", ({ returnCode }, client) => {
-    if (returnCode !== UNACCEPTABLE_PROTOCOL) return;
-    report.warn(`refused ${peerOf(client)}: it asked for MQTT 5, and the embedded broker speaks 3.1.1`);
+  const translate = supportV5(aedes);
+  aedes.on("clientError", (client, error) => {
+    const dropped = `the embedded broker dropped ${JSON.stringify(client.id)}`;
+    if (error.message === "drain timeout") report.warn(`${dropped}: it does not keep up with its messages`);
+    else report.debug(`${dropped}: ${causeOf(error)}`);
   });
 
   const sockets = new Set<Socket>();
   const dropClients = (): void => {
     for (const socket of sockets) socket.destroy();
   };
-  const server = createServer({ noDelay: true }, (socket) => {
+  const server = createServer({ noDelay: true }, async (socket) => {
+    const peer = socket.remoteAddress ?? "a client";
     sockets.add(socket);
-    socket.once("close", () => sockets.delete(socket));
-    aedes.handle(socket);
+    socket.on("error", () => {}).once("close", () => sockets.delete(socket));
+    const level = await protocolLevelOf(socket);
+    if (level === "other") report.warn(`the embedded broker refused ${peer}: it takes plain MQTT, not TLS or HTTP`);
+    if (typeof level !== "number" || aedes.closed) socket.destroy();
+    else peers.set(aedes.handle(level === 5 ? translate(socket) : socket), peer);
   });
   const closeAedes = (): Promise<void> => new Promise((resolve) => aedes.close(resolve));
   try {

@@ -1,0 +1,34 @@
+// The embedded broker, as seen by clients that share no code with it.
+import { expect, test } from "vitest";
+import { launch } from "../support/daemon.ts";
+import { mqttSink, startEmbedded } from "../support/mqtt-sinks.ts";
+
+test.each(["5", "311", "31"])("mosquitto_sub and mosquitto_pub work with -V %s", async (version) => {
+  const daemon = await startEmbedded({ out: mqttSink({ topic: "t/sink" }) }, { pass: "broker-pass" });
+  const login = `-V ${version} -h 127.0.0.1 -p ${daemon.brokerPort} -u me -P broker-pass`;
+  const run = (program, args, input) => launch(program, `${login} ${args}`.split(" "), { input });
+  const numbers = Array.from({ length: 2000 }, (_, index) => `${index}`);
+
+  expect(await run("mosquitto_pub", "-t t/kept -m old -r -q 2").exited).toBe(0);
+  const subscriber = run("mosquitto_sub", "-t t/# -q 1");
+  await expect.poll(subscriber.lines).toEqual(["old"]);
+  await daemon.send("out", "hello");
+  await expect.poll(subscriber.lines).toEqual(["old", "hello"]);
+  expect(await run("mosquitto_pub", "-t t/burst -q 1 -l", `${numbers.join("\n")}\n`).exited).toBe(0);
+  await expect.poll(subscriber.lines).toEqual(["old", "hello", ...numbers]);
+
+  const refused = run("mosquitto_pub", "-t t/a -m x -P wrong");
+  expect(await refused.exited).not.toBe(0);
+  expect(refused.stderr).toMatch(/bad user name or password|not authorised/i);
+});
+
+test("mosquitto_sub gets its subscription identifier, and what it missed in a session that lasts", async () => {
+  const daemon = await startEmbedded({ out: mqttSink() });
+  const session = `-V 5 -h 127.0.0.1 -p ${daemon.brokerPort} -i me -c -x 60 -q 1 -t siphon/#`;
+  const run = (args) => launch("mosquitto_sub", `${session} -D subscribe subscription-identifier 9 ${args}`.split(" "));
+  expect(await run("-E").exited).toBe(0);
+  await daemon.send("out", "missed");
+  const back = run("-C 1 -F %S:%p");
+  await back.exited;
+  expect(back.lines()).toEqual(["9:missed"]);
+});
