@@ -22,6 +22,8 @@ export interface Event extends Incoming {
   source: string;
   /** A sender was told that it was accepted, so it runs even when its payload has no fields. */
   pushed: boolean;
+  /** It is a tick of the schedule of the pipeline in `source`, and has no topic. */
+  tick?: true;
 }
 
 /** One pipeline's output for one sink. */

@@ -34,12 +34,16 @@ function wiresOf(place: TreePlace, { sinks }: Parts): Wires {
   return { name, place, reads, sinks: named, publishes: named.length > 0 ? forwarded : [name] };
 }
 
-function checkCycles(pipelines: Wires[]): void {
-  const readers = new Map<string | undefined, { pipeline: Wires; topic: TreePlace }[]>();
+function readersOf(pipelines: Wires[]): Map<string | undefined, { pipeline: Wires; topic: TreePlace }[]> {
+  const readers: ReturnType<typeof readersOf> = new Map();
   for (const pipeline of pipelines) {
-    for (const topic of pipeline.reads)
-      readers.set(topic.text, [...(readers.get(topic.text) ?? []), { pipeline, topic }]);
+    for (const topic of pipeline.reads) readers.set(topic.text, [...(readers.get(topic.text) ?? []), { pipeline, topic }]);
   }
+  return readers;
+}
+
+function checkCycles(pipelines: Wires[]): void {
+  const readers = readersOf(pipelines);
   const done = new Set<Wires>();
   const trail: Wires[] = [];
   const visit = (current: Wires): void => {
@@ -56,6 +60,21 @@ function checkCycles(pipelines: Wires[]): void {
     done.add(trail.pop() as Wires);
   };
   pipelines.forEach(visit);
+}
+
+/** Follows what senders push through chained pipelines, to those that would lose it in a crash. */
+function checkVolatile({ collectors }: Parts, pipelines: Wires[]): void {
+  const webhooks = Object.values(collectors).filter((collector) => collectorTypeOf(collector).pushed);
+  const pushed = new Set(webhooks.flatMap(({ topics }) => Object.keys(topics)));
+  const readers = readersOf(pipelines);
+  for (const topic of pushed) {
+    for (const { pipeline } of readers.get(topic) ?? []) {
+      for (const next of pipeline.publishes) pushed.add(next);
+      const mode = pipeline.place.at("bus_mode");
+      if (mode.text?.toLowerCase() !== "volatile") continue;
+      mode.warn("a webhook feeds this pipeline, so a crash can lose what its sender was told is safe", "remove bus_mode");
+    }
+  }
 }
 
 function checkBroker(root: TreePlace, { collectors, sinks }: Parts): void {
@@ -127,4 +146,5 @@ export function checkWiring(root: TreePlace, parts: Parts): void {
   checkBroker(root, parts);
   checkTopics(root, parts, pipelines);
   checkCycles(pipelines);
+  checkVolatile(parts, pipelines);
 }

@@ -29,10 +29,13 @@ export function asDead(messages: Queued[], stage: "expired" | "removed", error: 
   return { ...emptyVerdict(), dead: messages.map((message) => ({ message, stage, error })) };
 }
 
-export function expired(batch: Queued[], { expires }: Policy, obstacle: string | undefined): Verdict | undefined {
-  const now = Date.now();
-  const late = batch.filter(({ time }) => time + expires <= now);
-  if (late.length === 0) return undefined;
+export function hasExpired({ time }: Queued, { expires }: Policy): boolean {
+  return time + expires <= Date.now();
+}
+
+export function expired(batch: Queued[], policy: Policy, obstacle: string | undefined): Verdict {
+  const late = batch.filter((message) => hasExpired(message, policy));
+  const { expires } = policy;
   return asDead(late, "expired", `not delivered within ${formatDuration(expires)}${obstacle ? `: ${obstacle}` : ""}`);
 }
 

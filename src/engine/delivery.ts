@@ -3,7 +3,7 @@ import { causeOf } from "../component/cause.js";
 import type { DeliveryError, Sink } from "../component/definition.js";
 import { after, atMost, sleep } from "../component/wait.js";
 import type { Queued, Store } from "../store/port.js";
-import { asDead, attempt, emptyVerdict, expired, type Policy, type Verdict } from "./attempt.js";
+import { asDead, attempt, emptyVerdict, expired, hasExpired, type Policy, type Verdict } from "./attempt.js";
 import type { Report } from "./reports.js";
 
 const FIRST_DELAY = 500;
@@ -95,8 +95,8 @@ export class Delivery {
   async #step(): Promise<boolean> {
     const outlet = this.#outlet;
     const wait = Math.max(this.#retryAt, this.#notBefore) - performance.now();
-    const sends = outlet && !outlet.policy.newestOnly && wait <= 0;
-    const batch = await this.store.peek(this.name, sends ? Math.min(outlet.policy.batch, this.#limit) : SWEEP);
+    const wanted = !outlet || outlet.policy.newestOnly ? SWEEP : wait > 0 ? 1 : Math.min(outlet.policy.batch, this.#limit);
+    const batch = await this.store.peek(this.name, wanted);
     if (batch.length === 0 || this.#mode === "stopped") return false;
     if (outlet !== this.#outlet) return true;
 
@@ -105,8 +105,10 @@ export class Delivery {
     if (policy.newestOnly && batch.length > 1) {
       return this.#settle({ ...emptyVerdict(), done: batch.slice(0, -1) }, "superseded");
     }
-    const late = expired(batch, policy, this.report.faults.get("delivery"));
-    if (late) return this.#settle(late);
+    if (batch.some((message) => hasExpired(message, policy))) {
+      const front = await this.store.peek(this.name, Math.max(SWEEP, wanted));
+      return this.#settle(expired(front, policy, this.report.faults.get("delivery")));
+    }
     if (wait <= 0) return this.#settle(await this.#send(outlet, batch));
     if (this.#mode !== "normal") return false;
     await this.#pause(Math.min(wait, (batch[0] as Queued).time + policy.expires - Date.now()));

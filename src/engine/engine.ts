@@ -39,7 +39,7 @@ export interface Changes {
 export class Engine {
   live: Live | undefined;
   readonly intake: Intake;
-  #parts: Parts = { collectors: new Map(), sinks: new Map() };
+  #parts: Parts = { sources: new Map(), sinks: new Map() };
   readonly #deliveries = new Map<string, Delivery>();
   readonly #services = new Services();
   readonly #broker: EmbeddedBroker;
@@ -87,10 +87,10 @@ export class Engine {
 
   async #windDown(): Promise<void> {
     await this.#changing;
-    const collectorsStopped = stopAll(this.#parts.collectors.values(), "shutdown");
+    const sourcesStopped = stopAll(this.#parts.sources.values(), "shutdown");
     // Lets the events that were taken just now reach their queues.
     await new Promise(setImmediate);
-    await Promise.all([collectorsStopped, ...[...this.#deliveries.values()].map((delivery) => delivery.stop(DRAIN))]);
+    await Promise.all([sourcesStopped, ...[...this.#deliveries.values()].map((delivery) => delivery.stop(DRAIN))]);
     await stopAll(this.#parts.sinks.values(), "shutdown");
     await this.#services.close();
     await this.#broker.become(undefined);
@@ -112,7 +112,7 @@ export class Engine {
     const stopped = newParts(next, before);
     for (const { report } of stopped) report.faults.clear();
     for (const { instance } of started) instance.start?.();
-    const collectorsStopped = stopAll(missingFrom(next.collectors, before.collectors), "reload");
+    const sourcesStopped = stopAll(missingFrom(next.sources, before.sources), "reload");
     const queues = new Set([...next.sinks.keys(), ...this.#deliveries.keys(), ...backlog.keys()]);
     const handedOver = [...queues].map((name) => {
       const [sink, settings] = [next.sinks.get(name)?.instance, config.sinks[name]];
@@ -121,14 +121,14 @@ export class Engine {
     if (isFirst) this.store.resume();
 
     await Promise.all([...handedOver, this.#tidy()]);
-    await Promise.all([collectorsStopped, stopAll(missingFrom(next.sinks, before.sinks), "reload")]);
+    await Promise.all([sourcesStopped, stopAll(missingFrom(next.sinks, before.sinks), "reload")]);
     const namesOf = (parts: Part[]): string[] => parts.map(({ kind, name }) => `${kind} ${name}`);
     return { started: namesOf(started), stopped: namesOf(stopped) };
   }
 
   /** All that can be refused. The broker comes last, because it alone cannot be taken back. */
   async #prepare(config: Config): Promise<Parts> {
-    const next: Parts = { collectors: new Map(), sinks: new Map() };
+    const next: Parts = { sources: new Map(), sinks: new Map() };
     try {
       await createParts(config, this.#parts, next, (kind, name) => this.#contextOf(config, kind, name));
       await located(config, ["broker"], () => this.#broker.become(config.broker));
@@ -159,6 +159,7 @@ export class Engine {
       folder: config.folder,
       broker: config.broker,
       emit: this.intake.emitterOf({ kind, name, pushed, report }),
+      tick: (due) => this.intake.tick(name, due),
       wake: () => this.#deliveries.get(name)?.wake(),
     };
   }
@@ -175,5 +176,5 @@ export class Engine {
 
 /** Sinks first, so that they are up before the first event. */
 function newParts(before: Parts, after: Parts): Part[] {
-  return [...missingFrom(before.sinks, after.sinks), ...missingFrom(before.collectors, after.collectors)];
+  return [...missingFrom(before.sinks, after.sinks), ...missingFrom(before.sources, after.sources)];
 }

@@ -2,13 +2,14 @@ import { hash, randomBytes } from "node:crypto";
 import { causeOf } from "../component/cause.js";
 import { type Context, Unavailable } from "../component/context.js";
 import type { Effects, Input } from "../pipeline/effects.js";
+import { tickEvent } from "../pipeline/held.js";
 import type { Job, Store } from "../store/port.js";
-import type { Report } from "./reports.js";
+import type { Kind, Report } from "./reports.js";
 
 const DEDUPE_KEY_BYTES = 16;
 
 export interface Sender {
-  kind: "collector" | "sink";
+  kind: Kind;
   name: string;
   pushed: boolean;
   report: Report;
@@ -41,6 +42,11 @@ export class Intake {
       if (this.open) this.daemon.failing("the store", causeOf(error));
       throw new Unavailable(causeOf(error));
     }
+  }
+
+  /** Rejects only with `Unavailable`. */
+  tick(pipeline: string, due: number): Promise<unknown> {
+    return this.accept({ inputs: [{ kind: "event", event: tickEvent(this.nextId(), pipeline, due) }] });
   }
 
   emitterOf({ kind, name: source, pushed, report }: Sender): Context["emit"] {

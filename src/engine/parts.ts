@@ -6,26 +6,31 @@ import type { Config } from "../config/load.js";
 import { collectorTypeOf, type SinkSettings, sinkTypeOf } from "../config/schema.js";
 import { UserError } from "../config/user-error.js";
 import type { Policy } from "./attempt.js";
-import type { Report } from "./reports.js";
+import { clock } from "./clock.js";
+import type { Kind, Report } from "./reports.js";
 
 const WEEK = 7 * 86_400_000;
 
-export interface Part<Instance extends Running = Running> {
-  kind: "collector" | "sink";
+interface Identity {
+  kind: Kind;
   name: string;
   /** Equal for two entries that would run alike. */
   fingerprint: string;
+}
+
+export interface Part<Instance extends Running = Running> extends Identity {
   instance: Instance;
   report: Report;
 }
 
 export interface Parts {
-  collectors: Map<string, Part>;
+  /** Collectors, and the clocks of cron pipelines. */
+  sources: Map<string, Part>;
   /** Without buses, which do not run. */
   sinks: Map<string, Part<Sink>>;
 }
 
-export type PartContext = Context & { report: Report; wake(): void };
+export type PartContext = Context & { report: Report; wake(): void; tick(due: number): Promise<unknown> };
 
 export function fingerprintOf(...settings: unknown[]): string {
   return JSON.stringify(settings, (_, value) => (typeof value === "bigint" ? `${value}n` : value));
@@ -61,7 +66,7 @@ export function missingFrom<Instance extends Running>(
   those: Map<string, Part<Instance>>,
   these: Map<string, Part<Instance>>,
 ): Part<Instance>[] {
-  return [...these.values()].filter((part) => those.get(part.name) !== part);
+  return [...these].filter(([key, part]) => those.get(key) !== part).map(([, part]) => part);
 }
 
 /** Never rejects: a part that stops badly must not keep the others running. */
@@ -84,7 +89,7 @@ export async function createParts(
   contextOf: (kind: Part["kind"], name: string) => PartContext,
 ): Promise<void> {
   async function obtain<Instance extends Running>(
-    { kind, name, fingerprint }: Pick<Part, "kind" | "name" | "fingerprint">,
+    { kind, name, fingerprint }: Identity,
     earlier: Part<Instance> | undefined,
     create: (context: PartContext) => Instance | Promise<Instance>,
   ): Promise<Part<Instance>> {
@@ -92,6 +97,11 @@ export async function createParts(
     const context = contextOf(kind, name);
     const instance = await located(config, [`${kind}s`, name], () => create(context));
     return { kind, name, fingerprint, instance, report: context.report };
+  }
+
+  async function addSource(about: Identity, create: (context: PartContext) => Running | Promise<Running>): Promise<void> {
+    const key = `${about.kind} ${about.name}`;
+    next.sources.set(key, await obtain(about, current.sources.get(key), create));
   }
 
   for (const [name, settings] of Object.entries(config.sinks)) {
@@ -107,7 +117,11 @@ export async function createParts(
     const definition = collectorTypeOf(settings);
     const fingerprint = fingerprintOf(settings, definition.usesBroker?.(params) && config.broker);
     const create = (context: PartContext) => definition.create(params, topics, context);
-    const earlier = current.collectors.get(name);
-    next.collectors.set(name, await obtain({ kind: "collector", name, fingerprint }, earlier, create));
+    await addSource({ kind: "collector", name, fingerprint }, create);
+  }
+  for (const { name, type, schedule, timezone } of config.pipelines) {
+    if (type !== "cron" || !schedule) continue;
+    const fingerprint = fingerprintOf(schedule.source, timezone);
+    await addSource({ kind: "pipeline", name, fingerprint }, (context) => clock((after) => schedule.next(after, timezone), context));
   }
 }

@@ -63,6 +63,12 @@ export function storeClient(
       const config = live()?.config;
       return config ? limitsOf(config) : NO_LIMITS;
     },
+    isVolatile: (pipeline) => live()?.graph.pipelines.get(pipeline)?.settings.bus_mode === "volatile",
+    superseded(sink) {
+      const report = reports.of("sink", sink);
+      report.count("superseded");
+      report.warn("the queue of volatile messages is full, so its oldest was dropped");
+    },
     applied(effects) {
       reportEffects(effects, reports);
       for (const { sink } of effects.messages) queued(sink);

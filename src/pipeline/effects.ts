@@ -5,6 +5,8 @@ import type { Fields, Value } from "../lang/value.js";
 /** The store calls these with what it has committed, and what earlier inputs of the same commit changed. */
 export interface StateReader {
   get(pipeline: string, slot: string): Value | undefined;
+  /** In an order that stays the same while no slot is added. */
+  slots(pipeline: string): string[];
   /** True while the pipeline has deferred work, behind which new events must wait. */
   isBehind(pipeline: string): boolean;
 }
@@ -63,7 +65,7 @@ export type Input =
 export interface Notice {
   pipeline: string;
   /** The counter that it adds to. */
-  what: "received" | "processed" | "filtered" | "skipped" | "superseded" | "errors";
+  what: "received" | "ticks" | "processed" | "filtered" | "skipped" | "superseded" | "errors";
   /** Why, when the user should hear of it. */
   detail?: string;
 }

@@ -69,7 +69,8 @@ export class Frame implements Scope {
   }
 
   #topics(current: Fields): Fields {
-    return { ...this.state?.topics, [this.subject.event.topic]: current };
+    const { topic, tick } = this.subject.event;
+    return tick ? (this.state?.topics ?? NONE) : { ...this.state?.topics, [topic]: current };
   }
 
   #itemField(): Fields {

@@ -9,6 +9,8 @@ export interface Pipeline {
   name: string;
   settings: PipelineSettings;
   parse: Parser;
+  /** What waits for a tick: the newest `events` of a stateless cron pipeline, or the `outputs` of a stateful one. */
+  holds: "events" | "outputs" | undefined;
   transforms: [name: string, formula: Located<Expression>][];
   /** Never empty: a pipeline without sinks has one that publishes under its name. */
   outputs: Output[];
@@ -55,7 +57,9 @@ function compilePipeline(settings: PipelineSettings, targets: ReadonlyMap<string
   });
   if (outputs.length === 0) outputs.push(outputOf({ name, on_change: false }, 0, { forwardsTo: name, templates: [] }));
   const parse = parserOf(settings.parser, needsOf(settings, transforms, outputs));
-  return { name, settings, parse, transforms, outputs };
+  const waits = settings.type === "cron" && settings.topics.length > 0;
+  const holds = waits ? (settings.stateful ? "outputs" : "events") : undefined;
+  return { name, settings, parse, holds, transforms, outputs };
 }
 
 /** The settings have passed the config's checks: every sink exists and there is no cycle. */

@@ -35,6 +35,11 @@ export class Ledger {
     return this.stored.isBehind(pipeline) || this.effects.deferred.some((work) => work.pipeline === pipeline);
   }
 
+  /** As they were before this run. */
+  slots(pipeline: string): string[] {
+    return this.stored.slots(pipeline);
+  }
+
   read(pipeline: string, slot: string): Value | undefined {
     const change = this.#changes?.get(`${pipeline}\n${slot}`);
     return change ? change.value : this.stored.get(pipeline, slot);

@@ -97,6 +97,13 @@ export function sendOutputs(ledger: Ledger, pipeline: Pipeline, outputs: Output[
   }
 }
 
+/** What a tick does for one key of a stateful pipeline. */
+export function sendState(ledger: Ledger, pipeline: Pipeline, tick: Subject, key: string): void {
+  const frame = new Frame(tick, undefined, ledger.now);
+  frame.state = (ledger.read(pipeline.name, stateSlot(key)) as State | undefined) ?? NO_STATE;
+  sendOutputs(ledger, pipeline, pipeline.outputs, frame, key);
+}
+
 function progressAt(item: Value | undefined): Progress {
   return item === undefined ? {} : { item };
 }
@@ -112,7 +119,8 @@ export function pass(ledger: Ledger, pipeline: Pipeline, subject: Subject, item?
     transform(ledger, pipeline, frame);
     if (frame.state) ledger.write(pipeline.name, stateSlot(key), frame.nextState());
     ledger.notice(pipeline.name, "processed");
-    sendOutputs(ledger, pipeline, pipeline.outputs, frame, key);
+    if (pipeline.holds !== "outputs") sendOutputs(ledger, pipeline, pipeline.outputs, frame, key);
+    frame.topicsFirst = true;
     reply(ledger, pipeline, frame);
   } catch (error) {
     ledger.fail(error, { event: subject.event, pipeline: pipeline.name, progress: progressAt(item) });

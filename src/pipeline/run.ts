@@ -5,8 +5,10 @@ import { decodePayload, type Payload } from "../payload/index.js";
 import type { Deferred, Effects, Failure, Input, StateReader } from "./effects.js";
 import { Frame, type Subject } from "./frame.js";
 import type { Graph, Pipeline } from "./graph.js";
+import { hold, release } from "./held.js";
 import { Ledger } from "./ledger.js";
-import { pass, sendOutputs } from "./pass.js";
+import { pass, sendOutputs, sendState } from "./pass.js";
+import { keysIn } from "./slots.js";
 import { attempt, evaluate, StepError } from "./step.js";
 
 /** A larger payload is stored and answered before it is parsed. */
@@ -15,6 +17,7 @@ const LARGE_BODY = 1024 * 1024;
 interface Prepared {
   pipeline: Pipeline;
   subject: Subject;
+  /** The elements of `split`; or for a tick, the keys whose state is sent. */
   items: Value[] | undefined;
 }
 
@@ -31,6 +34,7 @@ function keptOf({ settings: { split } }: Pipeline, fields: Fields): Fields {
 
 /** Undefined when the event is skipped. */
 function parse(ledger: Ledger, pipeline: Pipeline, event: Event, payload: Payload): Subject | undefined {
+  if (event.tick) return { event, payload, fields: {}, kept: {} };
   const parsed = attempt("parse", undefined, () => pipeline.parse(payload, event.pushed));
   if ("broken" in parsed) throw new StepError("parse", parsed.broken);
   if ("skipped" in parsed) {
@@ -43,7 +47,10 @@ function parse(ledger: Ledger, pipeline: Pipeline, event: Event, payload: Payloa
 
 function prepare(ledger: Ledger, pipeline: Pipeline, event: Event, payload: Payload): Prepared | undefined {
   const subject = parse(ledger, pipeline, event, payload);
-  const { split } = pipeline.settings;
+  const { split, key } = pipeline.settings;
+  if (subject && event.tick && pipeline.holds) {
+    return { pipeline, subject, items: key ? keysIn(ledger.slots(pipeline.name)) : [""] };
+  }
   if (!subject || !split) return subject && { pipeline, subject, items: undefined };
   const items = evaluate("split", split, new Frame(subject, undefined, event.time)) ?? [];
   if (!Array.isArray(items)) throw new StepError("split", `${split.locate()} split must give a list`);
@@ -68,7 +75,8 @@ function work(ledger: Ledger, pipeline: Pipeline, event: Event, from: number, pa
       resumed.set(event, prepared);
       return index;
     }
-    pass(ledger, pipeline, subject, items[index]);
+    if (event.tick && pipeline.holds) sendState(ledger, pipeline, subject, items[index] as string);
+    else pass(ledger, pipeline, subject, items[index]);
   }
   return undefined;
 }
@@ -86,7 +94,8 @@ function route(ledger: Ledger, readers: Pipeline[], event: Event): void {
   const payload = readers.length > 0 && event.body.length <= LARGE_BODY ? decodePayload(event) : undefined;
   for (const pipeline of readers) {
     ledger.notice(pipeline.name, "received");
-    workOrDefer(ledger, pipeline, event, 0, payload);
+    if (pipeline.holds === "events") hold(ledger, pipeline, event);
+    else workOrDefer(ledger, pipeline, event, 0, payload);
   }
 }
 
@@ -94,9 +103,17 @@ function gone(ledger: Ledger, what: string, about: Omit<Failure, "stage" | "erro
   ledger.fail(new StepError("route", `${what} is no longer in the config`), about);
 }
 
+/** A tick that crossed a reload may find its pipeline gone, or no longer on a schedule. Nobody is owed it. */
+function tick(ledger: Ledger, pipeline: Pipeline | undefined, event: Event): void {
+  if (pipeline?.settings.type !== "cron") return;
+  ledger.notice(pipeline.name, "ticks");
+  for (const due of pipeline.holds === "events" ? release(ledger, pipeline) : [event]) workOrDefer(ledger, pipeline, due, 0);
+}
+
 function receive(ledger: Ledger, graph: Graph, event: Event): void {
   const readers = graph.readers.get(event.topic);
-  if (readers) route(ledger, readers, event);
+  if (event.tick) tick(ledger, graph.pipelines.get(event.source), event);
+  else if (readers) route(ledger, readers, event);
   else gone(ledger, `the topic "${event.topic}"`, { event, progress: {} });
 }
 

@@ -1,6 +1,7 @@
 import { type Static, Type } from "@sinclair/typebox";
 import { expression } from "../component/languages.js";
-import { choice, flag, group, list, map, optional, text, variants, withRules } from "../component/params.js";
+import { checkZone, compileSchedule } from "../lang/schedule/index.js";
+import { choice, converted, program, flag, group, list, map, optional, text, variants, withRules } from "../component/params.js";
 import { parserSettings } from "./parsers.js";
 
 const everyOutput = {
@@ -39,6 +40,18 @@ export const pipelineSettings = group(
   {
     name: text("Its state is kept under this name."),
     topics: list(text("Collectors' aliases, bus topics, or names of pipelines that have no sinks."), { default: [] }),
+    type: choice("`event` sends on each event, and `cron` at each tick of `schedule`.", ["event", "cron"], { default: "event" }),
+    schedule: optional(
+      program("Six fields with seconds first, or five, or `@hourly`, `@every 90s` and the like.", "schedule", compileSchedule, {
+        examples: ["0 */5 * * * *"],
+      }),
+    ),
+    timezone: converted("The zone in which `schedule` is read.", "time zone", checkZone, { default: "UTC", examples: ["Europe/Berlin"] }),
+    bus_mode: choice(
+      "`volatile` spares an SD card: messages wait in memory, and state is saved once a minute. A crash loses them.",
+      ["durable", "volatile"],
+      { default: "durable" },
+    ),
     stateful: flag("Keeps what the transforms assign, and each topic's latest fields, from event to event."),
     parser: optional(parserSettings),
     split: optional(expression("A list. The rest runs once for each element, as `item`.")),
@@ -60,7 +73,11 @@ export const pipelineSettings = group(
     }),
   },
   (pipeline, place) => {
-    if (pipeline.topics.length === 0) place.warn("has no topics, so it never runs");
+    if (pipeline.type === "cron") {
+      if (!pipeline.schedule) place.at("type").error('a cron pipeline needs "schedule"', 'for example "0 */5 * * * *"');
+      if (pipeline.reply && !pipeline.stateful) place.at("reply").warn("has no effect, since events wait for a tick");
+    } else if (pipeline.schedule) place.at("schedule").warn("has no effect", 'add "type: cron"');
+    else if (pipeline.topics.length === 0) place.warn("has no topics, so it never runs");
     if (pipeline.key && !pipeline.stateful && !pipeline.sinks.some((sink) => sink.on_change)) {
       place.at("key").warn("has no effect", 'add "stateful: true"');
     }

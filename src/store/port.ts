@@ -46,6 +46,10 @@ export interface StoreClient {
   /** The pipeline function, on the config that is live. */
   apply(input: Input, state: StateReader, now: number): Effects;
   limits(): Limits;
+  /** True when the pipeline's state and messages need not be on disk at once. */
+  isVolatile(pipeline: string): boolean;
+  /** A full volatile queue has dropped its oldest message. */
+  superseded(sink: string): void;
   /** Called once for each input, after its effects are safe. */
   applied(effects: Effects): void;
   /** Something was dropped to keep within a limit. */

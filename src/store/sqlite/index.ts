@@ -13,6 +13,7 @@ import { Inbox } from "./inbox.js";
 import { NoteTable } from "./notes.js";
 import { Outbox } from "./outbox.js";
 import { StateTable } from "./state.js";
+import { VolatileQueues } from "./volatile.js";
 
 const HOUSEKEEPING_EVERY = 60_000;
 const RETRY_AFTER = 1000;
@@ -25,6 +26,7 @@ class SqliteStore implements Store {
   readonly #commits: Commits;
   readonly #state: StateTable;
   readonly #outbox: Outbox;
+  readonly #volatile: VolatileQueues;
   readonly #inbox: Inbox;
   readonly #dead: DeadTable;
   readonly #dedupe: DedupeTable;
@@ -43,12 +45,14 @@ class SqliteStore implements Store {
     this.#commits = commits;
     this.#state = new StateTable(database, commits);
     this.#outbox = new Outbox(database, commits);
+    this.#volatile = new VolatileQueues(commits, (sink) => client.superseded(sink));
     this.#inbox = new Inbox(database, commits, events);
     this.#dead = new DeadTable(database, commits, events);
     this.#dedupe = new DedupeTable(database, commits);
     this.#notes = new NoteTable(database);
     this.#reader = {
       get: (pipeline, slot) => this.#state.get(pipeline, slot),
+      slots: (pipeline) => this.#state.slots(pipeline),
       isBehind: (pipeline) => this.#inbox.depths.of(pipeline) > 0,
     };
     this.notes = {
@@ -78,21 +82,25 @@ class SqliteStore implements Store {
   }
 
   async peek(sink: string, limit: number): Promise<Queued[]> {
-    return this.#outbox.peek(sink, limit);
+    const stored = this.#outbox.peek(sink, limit);
+    return this.#volatile.mergeInto(stored, stored.length === this.#outbox.depths.of(sink), sink, limit);
   }
 
   settle(sink: string, { done, dead, refused }: Settlement): Promise<void> {
     const work = (now: number): void => {
-      this.#outbox.remove(sink, dead.length === 0 ? done : [...done, ...dead.map(({ message }) => message)]);
+      const ended = dead.length === 0 ? done : [...done, ...dead.map(({ message }) => message)];
+      this.#outbox.remove(sink, this.#volatile.remove(sink, ended));
       for (const letter of dead) this.#dead.addUndelivered(letter, now);
-      for (const message of refused) this.#outbox.countAttempt(message);
+      for (const message of refused) if (!this.#volatile.countAttempt(message)) this.#outbox.countAttempt(message);
       this.#deadChanged ||= dead.length > 0;
     };
     return this.#commits.add(work, false);
   }
 
   async backlog(): Promise<Map<string, number>> {
-    return new Map(this.#outbox.depths.counts);
+    const depths = new Map(this.#outbox.depths.counts);
+    for (const { sink } of this.#volatile.all()) depths.set(sink, (depths.get(sink) ?? 0) + 1);
+    return depths;
   }
 
   resume(): void {
@@ -102,7 +110,12 @@ class SqliteStore implements Store {
 
   async close(): Promise<void> {
     this.#closing.abort();
+    const saved = this.#commits.add(() => {
+      this.#state.save();
+      for (const message of this.#volatile.all()) this.#outbox.add(message, message.id);
+    });
     this.#commits.close();
+    await saved.catch((error) => this.client.failed(error));
     this.database.close();
   }
 
@@ -112,8 +125,11 @@ class SqliteStore implements Store {
 
   #apply(input: Input, now: number): Effects {
     const effects = this.client.apply(input, this.#reader, now);
-    for (const change of effects.state) this.#state.set(change);
-    for (const message of effects.messages) this.#outbox.add(message);
+    for (const change of effects.state) this.#state.set(change, this.client.isVolatile(change.pipeline));
+    for (const message of effects.messages) {
+      if (this.client.isVolatile(message.pipeline)) this.#volatile.add(message, this.#outbox.takeId());
+      else this.#outbox.add(message);
+    }
     for (const failure of effects.failures) this.#dead.addFailure(failure, now);
     for (const deferred of effects.deferred) this.#inbox.add(deferred);
     this.#deadChanged ||= effects.failures.length > 0;
@@ -165,12 +181,13 @@ class SqliteStore implements Store {
     return results;
   }
 
-  /** Writes only when there is something to drop or to give back, so that an idle daemon leaves the disk alone. */
+  /** Writes only when there is something to save, drop or give back, so that an idle daemon leaves the disk alone. */
   async #keepHouse(): Promise<void> {
     const { signal } = this.#closing;
     while (!signal.aborted) {
       const more = await this.#inBackground(() => {
         this.#deadChanged = true;
+        this.#state.save();
         const spare = scalar(this.database.prepare("PRAGMA freelist_count")) > SPARE_PAGES;
         if (spare) this.database.exec(`PRAGMA incremental_vacuum(${SPARE_PAGES / 2})`);
         return spare;

@@ -47,8 +47,12 @@ export class Outbox {
     this.#nextId = scalar(database.prepare("SELECT max(id) FROM outbox")) + 1;
   }
 
-  add({ key, sink, pipeline, time, text, vars }: Message): void {
-    const id = this.#nextId++;
+  /** The next place in the order of all messages. */
+  takeId(): number {
+    return this.#nextId++;
+  }
+
+  add({ key, sink, pipeline, time, text, vars }: Message, id = this.takeId()): void {
     const packed = vars ? pack(vars) : null;
     const size = Buffer.byteLength(text) + (packed?.length ?? 0) + ROW_OVERHEAD;
     // The driver ends text at a NUL.

@@ -14,6 +14,8 @@ export class StateTable {
   #cachedText = 0;
   /** Changed in this transaction. A counter that a whole group of events raises is written once. */
   readonly #unwritten = new Map<string, StateChange>();
+  /** Changes of volatile pipelines, which wait for `save`. */
+  readonly #unsaved = new Map<string, StateChange>();
   readonly #slots: Tally;
   readonly #sql;
 
@@ -23,6 +25,7 @@ export class StateTable {
   ) {
     this.#sql = {
       get: database.prepare("SELECT value FROM state WHERE pipeline = ? AND slot = ?"),
+      slots: database.prepare("SELECT slot FROM state WHERE pipeline = ?"),
       update: database.prepare("UPDATE state SET changed = ?, value = ? WHERE pipeline = ? AND slot = ?"),
       insert: database.prepare("INSERT INTO state (changed, value, pipeline, slot) VALUES (?, ?, ?, ?)"),
       dropOldest: database.prepare(
@@ -35,7 +38,7 @@ export class StateTable {
 
   get(pipeline: string, slot: string): Value | undefined {
     const id = `${pipeline}\n${slot}`;
-    const change = this.#unwritten.get(id);
+    const change = this.#unsaved.get(id) ?? this.#unwritten.get(id);
     if (change) return change.value;
     if (this.#cache.has(id)) return this.#cache.get(id);
     const packed: string | undefined = this.#sql.get.get(pipeline, slot)?.value;
@@ -44,9 +47,25 @@ export class StateTable {
     return value;
   }
 
-  set(change: StateChange): void {
+  slots(pipeline: string): string[] {
+    const pending = [...this.#unsaved.values(), ...this.#unwritten.values()].filter((change) => change.pipeline === pipeline);
+    const rows: { slot: string }[] = [...this.#sql.slots.all(pipeline), ...pending];
+    return [...new Set(rows.map(({ slot }) => slot))].sort();
+  }
+
+  set(change: StateChange, volatile: boolean): void {
+    const id = `${change.pipeline}\n${change.slot}`;
+    const earlier = this.#unsaved.get(id);
+    if (volatile || earlier) this.commits.onRollback(() => this.#setUnsaved(id, earlier));
+    this.#setUnsaved(id, volatile ? change : undefined);
+    if (volatile) return;
     if (this.#unwritten.size === 0) this.commits.onRollback(() => this.#forget());
-    this.#unwritten.set(`${change.pipeline}\n${change.slot}`, change);
+    this.#unwritten.set(id, change);
+  }
+
+  /** Makes the changes of volatile pipelines part of this transaction. */
+  save(): void {
+    for (const change of [...this.#unsaved.values()]) this.set(change, false);
   }
 
   /** Writes what this transaction has changed, and gives the number of keys that were dropped to stay within `limit`. */
@@ -61,6 +80,11 @@ export class StateTable {
     }
     this.#unwritten.clear();
     return dropped;
+  }
+
+  #setUnsaved(id: string, change: StateChange | undefined): void {
+    if (change) this.#unsaved.set(id, change);
+    else this.#unsaved.delete(id);
   }
 
   #trim(pipeline: string, limit: number): number {
