@@ -37,7 +37,8 @@ function wiresOf(place: TreePlace, { sinks }: Parts): Wires {
 function readersOf(pipelines: Wires[]): Map<string | undefined, { pipeline: Wires; topic: TreePlace }[]> {
   const readers: ReturnType<typeof readersOf> = new Map();
   for (const pipeline of pipelines) {
-    for (const topic of pipeline.reads) readers.set(topic.text, [...(readers.get(topic.text) ?? []), { pipeline, topic }]);
+    for (const topic of pipeline.reads)
+      readers.set(topic.text, [...(readers.get(topic.text) ?? []), { pipeline, topic }]);
   }
   return readers;
 }
@@ -72,7 +73,10 @@ function checkVolatile({ collectors }: Parts, pipelines: Wires[]): void {
       for (const next of pipeline.publishes) pushed.add(next);
       const mode = pipeline.place.at("bus_mode");
       if (mode.text?.toLowerCase() !== "volatile") continue;
-      mode.warn("a webhook feeds this pipeline, so a crash can lose what its sender was told is safe", "remove bus_mode");
+      mode.warn(
+        "a webhook feeds this pipeline, so a crash can lose what its sender was told is safe",
+        "remove bus_mode",
+      );
     }
   }
 }

@@ -95,7 +95,8 @@ export class Delivery {
   async #step(): Promise<boolean> {
     const outlet = this.#outlet;
     const wait = Math.max(this.#retryAt, this.#notBefore) - performance.now();
-    const wanted = !outlet || outlet.policy.newestOnly ? SWEEP : wait > 0 ? 1 : Math.min(outlet.policy.batch, this.#limit);
+    const wanted =
+      !outlet || outlet.policy.newestOnly ? SWEEP : wait > 0 ? 1 : Math.min(outlet.policy.batch, this.#limit);
     const batch = await this.store.peek(this.name, wanted);
     if (batch.length === 0 || this.#mode === "stopped") return false;
     if (outlet !== this.#outlet) return true;

@@ -99,7 +99,10 @@ export async function createParts(
     return { kind, name, fingerprint, instance, report: context.report };
   }
 
-  async function addSource(about: Identity, create: (context: PartContext) => Running | Promise<Running>): Promise<void> {
+  async function addSource(
+    about: Identity,
+    create: (context: PartContext) => Running | Promise<Running>,
+  ): Promise<void> {
     const key = `${about.kind} ${about.name}`;
     next.sources.set(key, await obtain(about, current.sources.get(key), create));
   }
@@ -121,7 +124,9 @@ export async function createParts(
   }
   for (const { name, type, schedule, timezone } of config.pipelines) {
     if (type !== "cron" || !schedule) continue;
-    const fingerprint = fingerprintOf(schedule.source, timezone);
-    await addSource({ kind: "pipeline", name, fingerprint }, (context) => clock((after) => schedule.next(after, timezone), context));
+    const fingerprint = fingerprintOf(schedule.source, timezone.name, timezone.fixedOffset);
+    await addSource({ kind: "pipeline", name, fingerprint }, (context) =>
+      clock((after) => schedule.next(after, timezone), context),
+    );
   }
 }

@@ -107,7 +107,8 @@ function gone(ledger: Ledger, what: string, about: Omit<Failure, "stage" | "erro
 function tick(ledger: Ledger, pipeline: Pipeline | undefined, event: Event): void {
   if (pipeline?.settings.type !== "cron") return;
   ledger.notice(pipeline.name, "ticks");
-  for (const due of pipeline.holds === "events" ? release(ledger, pipeline) : [event]) workOrDefer(ledger, pipeline, due, 0);
+  for (const due of pipeline.holds === "events" ? release(ledger, pipeline) : [event])
+    workOrDefer(ledger, pipeline, due, 0);
 }
 
 function receive(ledger: Ledger, graph: Graph, event: Event): void {

@@ -1,7 +1,19 @@
 import { type Static, Type } from "@sinclair/typebox";
 import { expression } from "../component/languages.js";
-import { checkZone, compileSchedule } from "../lang/schedule/index.js";
-import { choice, converted, program, flag, group, list, map, optional, text, variants, withRules } from "../component/params.js";
+import {
+  choice,
+  converted,
+  flag,
+  group,
+  list,
+  map,
+  optional,
+  program,
+  text,
+  variants,
+  withRules,
+} from "../component/params.js";
+import { checkZone, compileSchedule } from "../lang/schedule.js";
 import { parserSettings } from "./parsers.js";
 
 const everyOutput = {
@@ -40,13 +52,23 @@ export const pipelineSettings = group(
   {
     name: text("Its state is kept under this name."),
     topics: list(text("Collectors' aliases, bus topics, or names of pipelines that have no sinks."), { default: [] }),
-    type: choice("`event` sends on each event, and `cron` at each tick of `schedule`.", ["event", "cron"], { default: "event" }),
+    type: choice("`event` sends on each event, and `cron` at each tick of `schedule`.", ["event", "cron"], {
+      default: "event",
+    }),
     schedule: optional(
-      program("Six fields with seconds first, or five, or `@hourly`, `@every 90s` and the like.", "schedule", compileSchedule, {
-        examples: ["0 */5 * * * *"],
-      }),
+      program(
+        "Six fields with seconds first, or five, or `@hourly`, `@every 90s` and the like.",
+        "schedule",
+        compileSchedule,
+        {
+          examples: ["0 */5 * * * *"],
+        },
+      ),
     ),
-    timezone: converted("The zone in which `schedule` is read.", "time zone", checkZone, { default: "UTC", examples: ["Europe/Berlin"] }),
+    timezone: converted("The zone in which `schedule` is read.", "time zone", checkZone, {
+      default: "UTC",
+      examples: ["Europe/Berlin"],
+    }),
     bus_mode: choice(
       "`volatile` spares an SD card: messages wait in memory, and state is saved once a minute. A crash loses them.",
       ["durable", "volatile"],

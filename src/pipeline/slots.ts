@@ -14,7 +14,9 @@ export function sentSlot(output: string, key: string): string {
 
 /** The keys that have a state, among a pipeline's slots. */
 export function keysIn(slots: string[]): string[] {
-  return slots.filter((slot) => slot.startsWith(STATE_PREFIX)).map((slot) => JSON.parse(slot.slice(STATE_PREFIX.length)));
+  return slots
+    .filter((slot) => slot.startsWith(STATE_PREFIX))
+    .map((slot) => JSON.parse(slot.slice(STATE_PREFIX.length)));
 }
 
 /** The event of a topic that waits for the next tick, or nil. */

@@ -48,7 +48,9 @@ export class StateTable {
   }
 
   slots(pipeline: string): string[] {
-    const pending = [...this.#unsaved.values(), ...this.#unwritten.values()].filter((change) => change.pipeline === pipeline);
+    const pending = [...this.#unsaved.values(), ...this.#unwritten.values()].filter(
+      (change) => change.pipeline === pipeline,
+    );
     const rows: { slot: string }[] = [...this.#sql.slots.all(pipeline), ...pending];
     return [...new Set(rows.map(({ slot }) => slot))].sort();
   }
