@@ -17,7 +17,7 @@ const program = new Command("siphon")
 
 program
   .command("run", { isDefault: true })
-  .description("run a config; SIGHUP reloads it, and SIGTERM stops")
+  .description("run a config, and reload it when it changes or on SIGHUP")
   .addArgument(configFile())
   .addOption(dataDir())
   .addOption(
@@ -51,6 +51,51 @@ program
   .command("schema")
   .description("print the config's JSON Schema, for editors")
   .action(async () => console.log(JSON.stringify((await import("../config/json-schema.js")).jsonSchema(), null, 2)));
+
+/** A command that talks to the running daemon. */
+function remote(parent: Command, name: string, description: string): Command {
+  return parent.command(name).description(description).addOption(dataDir()).option("--json", "print JSON");
+}
+
+remote(program, "status", "show the running daemon's health, queues and counts").action(async (options) =>
+  (await import("./status.js")).status(options),
+);
+
+remote(program, "reload", "reload the config now, and show why if it is refused").action(async (options) =>
+  (await import("./status.js")).reload(options),
+);
+
+remote(program, "tap", "watch events pass, with each transform's value and each message")
+  .argument("[name]", "only this topic, collector, pipeline or sink")
+  .action(async (name, options) => (await import("./tap.js")).tap(name, options));
+
+remote(program, "state", "show or reset a pipeline's state")
+  .argument("<pipeline>")
+  .option("--key <key>", "only that of this key")
+  .option("--reset", "forget it")
+  .action(async (pipeline, options) => (await import("./state.js")).state(pipeline, options));
+
+const dead = program.command("dead").description("list, replay or drop dead letters");
+const onLetters = (name: string, description: string): Command =>
+  remote(dead, name, description)
+    .argument("[ids...]", "only these")
+    .option("--pipeline <name>", "only those of this pipeline")
+    .option("--sink <name>", "only those for this sink")
+    .option("--stage <stage>", "only those that failed here, such as parse, delivery or expired")
+    .option("--before <id>", "only those older than this one");
+
+onLetters("list", "show the newest; with one id, its whole payload")
+  .option("--limit <count>", "how many (default: 50)")
+  .action(async (ids, options) => (await import("./dead.js")).list(ids, options));
+
+onLetters("replay", "run events again on today's config, and queue messages again")
+  .option("--all", "all of them")
+  .option("--to <sink>", "queue messages for this sink instead of their own")
+  .action(async (ids, options) => (await import("./dead.js")).act("replay", ids, options));
+
+onLetters("drop", "delete for good")
+  .option("--all", "all of them")
+  .action(async (ids, options) => (await import("./dead.js")).act("drop", ids, options));
 
 // A reader that has gone away must not end a daemon. The stdout sink hears of it through its own writes.
 for (const stream of [process.stdout, process.stderr]) stream.on("error", () => {});

@@ -1,8 +1,10 @@
 import { existsSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
+import { serveSocket } from "../admin/socket.js";
 import { loadConfig } from "../config/load.js";
 import { summaryOf } from "../config/summary.js";
 import { UserError } from "../config/user-error.js";
+import { versionOf } from "../config/watch.js";
 import { Engine } from "../engine/engine.js";
 import { createLog } from "../engine/log.js";
 import type { LogLevel } from "../engine/log-levels.js";
@@ -41,10 +43,12 @@ export async function run(file: string, options: Options): Promise<void> {
   const { daemon } = reports;
   if (options.init && !existsSync(file)) for (const line of await writeStarter(file)) daemon.info(line);
 
-  const { config, warnings } = loadConfig(file);
-  const engine = await openEngine(resolve(options.dataDir || join(dirname(file), ".siphon")), reports);
-  const reloader = new Reloader(file, engine);
-  const started = engine.apply(config);
+  const version = versionOf(file);
+  const checked = loadConfig(file);
+  const dataDir = resolve(options.dataDir || join(dirname(file), ".siphon"));
+  const engine = await openEngine(dataDir, reports);
+  const reloader = new Reloader(file, engine, version);
+  const started = reloader.apply(checked);
   process.on("SIGHUP", () => void reloader.reload());
   try {
     await started;
@@ -52,14 +56,13 @@ export async function run(file: string, options: Options): Promise<void> {
     await engine.stop();
     throw error;
   }
-  for (const warning of warnings) reports.log("warn", warning);
-  daemon.info(`ready: siphon-ts ${VERSION} runs ${file} with ${summaryOf(config)}`);
-  const curl = options.init && curlLine(config);
+  const closers = [reloader.watch(), await serveSocket({ engine, reloader }, dataDir)];
+  daemon.info(`ready: siphon-ts ${VERSION} runs ${file} with ${summaryOf(checked.config)}`);
+  const curl = options.init && curlLine(checked.config);
   if (curl) console.error(`\nTry it from another terminal:\n\n${curl}\n`);
 
-  // A config with no port and no timer leaves the event loop nothing else to wait for.
-  setInterval(() => {}, 2 ** 30);
   daemon.info(`stopping on ${await stopped}`);
+  for (const close of closers) close();
   await engine.stop();
   daemon.info("stopped");
   process.exit(0);

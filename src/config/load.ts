@@ -24,6 +24,12 @@ export interface Config extends Settings {
   locate(...path: string[]): string;
 }
 
+export interface Checked {
+  config: Config;
+  /** Each with its line. */
+  warnings: string[];
+}
+
 export interface Loaded {
   /** Undefined when any of the problems is an error. */
   config: Config | undefined;
@@ -89,7 +95,7 @@ export function parseConfig(bytes: Buffer, file: string, environment: NodeJS.Pro
 }
 
 /** The config and its warnings, or a UserError with every problem. */
-export function loadConfig(file: string, bytes = readConfigFile(file)): { config: Config; warnings: string[] } {
+export function loadConfig(file: string, bytes = readConfigFile(file)): Checked {
   const { config, problems } = parseConfig(bytes, file);
   const lines = problems.map((problem) => formatProblem(file, problem));
   if (!config) throw new UserError(lines);

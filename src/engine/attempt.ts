@@ -29,8 +29,12 @@ export function asDead(messages: Queued[], stage: "expired" | "removed", error: 
   return { ...emptyVerdict(), dead: messages.map((message) => ({ message, stage, error })) };
 }
 
-export function hasExpired({ time }: Queued, { expires }: Policy): boolean {
-  return time + expires <= Date.now();
+export function expiryOf({ time, replayed }: Queued, { expires }: Policy): number {
+  return (replayed ?? time) + expires;
+}
+
+export function hasExpired(message: Queued, policy: Policy): boolean {
+  return expiryOf(message, policy) <= Date.now();
 }
 
 export function expired(batch: Queued[], policy: Policy, obstacle: string | undefined): Verdict {

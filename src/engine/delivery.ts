@@ -3,7 +3,7 @@ import { causeOf } from "../component/cause.js";
 import type { DeliveryError, Sink } from "../component/definition.js";
 import { after, atMost, sleep } from "../component/wait.js";
 import type { Queued, Store } from "../store/port.js";
-import { asDead, attempt, emptyVerdict, expired, hasExpired, type Policy, type Verdict } from "./attempt.js";
+import { asDead, attempt, emptyVerdict, expired, expiryOf, hasExpired, type Policy, type Verdict } from "./attempt.js";
 import type { Report } from "./reports.js";
 
 const FIRST_DELAY = 500;
@@ -112,14 +112,14 @@ export class Delivery {
     }
     if (wait <= 0) return this.#settle(await this.#send(outlet, batch));
     if (this.#mode !== "normal") return false;
-    await this.#pause(Math.min(wait, (batch[0] as Queued).time + policy.expires - Date.now()));
+    await this.#pause(Math.min(wait, expiryOf(batch[0] as Queued, policy) - Date.now()));
     return true;
   }
 
   async #send({ sink, policy }: Outlet, batch: Queued[]): Promise<Verdict> {
     const control = new AbortController();
     // A press must not go out late because its write was waiting for a connection.
-    const lifeLeft = (batch.at(-1) as Queued).time + policy.expires - Date.now();
+    const lifeLeft = expiryOf(batch.at(-1) as Queued, policy) - Date.now();
     const cancel = after(Math.min(LONGEST_WRITE, Math.max(SHORTEST_WRITE, lifeLeft)), () => control.abort());
     const over = attempt(sink, batch, policy, control.signal);
     this.#write = { control, over };

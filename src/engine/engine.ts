@@ -24,6 +24,7 @@ import {
 import type { Reports } from "./reports.js";
 import { Services } from "./services.js";
 import { type Live, storeClient } from "./store-client.js";
+import { Tap } from "./tap.js";
 
 // Milliseconds. A stop takes STOP_WITHIN at most, and spends DRAIN of it on what is queued.
 const STOP_WITHIN = 7500;
@@ -49,6 +50,7 @@ export class Engine {
   private constructor(
     readonly store: Store,
     readonly reports: Reports,
+    readonly tap: Tap,
   ) {
     this.intake = new Intake(store, reports.daemon);
     this.#broker = new EmbeddedBroker(reports.daemon);
@@ -67,7 +69,9 @@ export class Engine {
   static async open(openStore: (client: StoreClient) => Promise<Store>, reports: Reports): Promise<Engine> {
     let engine: Engine | undefined;
     const queued = (sink: string): void => (engine as Engine).#deliveryOf(sink).notify();
-    engine = new Engine(await openStore(storeClient(() => engine?.live, reports, queued)), reports);
+    const tap = new Tap();
+    const store = await openStore(storeClient({ live: () => engine?.live, reports, tap, queued }));
+    engine = new Engine(store, reports, tap);
     return engine;
   }
 
@@ -101,7 +105,7 @@ export class Engine {
     const graph = graphOf(config);
     const before = this.#parts;
     const next = await this.#prepare(config);
-    const backlog = await this.store.backlog();
+    const { queued } = await this.store.usage();
 
     // From here to the next await is one step, so each event meets the old config or the new one, and never a mix.
     const isFirst = !this.live;
@@ -113,7 +117,7 @@ export class Engine {
     for (const { report } of stopped) report.faults.clear();
     for (const { instance } of started) instance.start?.();
     const sourcesStopped = stopAll(missingFrom(next.sources, before.sources), "reload");
-    const queues = new Set([...next.sinks.keys(), ...this.#deliveries.keys(), ...backlog.keys()]);
+    const queues = new Set([...next.sinks.keys(), ...this.#deliveries.keys(), ...queued.keys()]);
     const handedOver = [...queues].map((name) => {
       const [sink, settings] = [next.sinks.get(name)?.instance, config.sinks[name]];
       return this.#deliveryOf(name).use(sink && settings && { sink, policy: policyOf(settings) }, WRITE_GRACE);

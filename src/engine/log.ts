@@ -1,15 +1,11 @@
 import { pino } from "pino";
 import type { LogLevel } from "./log-levels.js";
+import { printable } from "./printable.js";
 
 /** Writes one line to standard error. The caller has masked its secrets. */
 export type Log = (level: LogLevel, message: string) => void;
 
 const COLOURS: Record<LogLevel, number> = { debug: 90, info: 32, warn: 33, error: 31 };
-
-/** A sender's text must not be able to move the cursor or forge a line. */
-export function printable(text: string): string {
-  return text.replace(/\p{Cc}/gu, (control) => `\\x${control.charCodeAt(0).toString(16).padStart(2, "0")}`);
-}
 
 function readable(line: string): string {
   const { level, msg } = JSON.parse(line) as { level: LogLevel; msg: string };

@@ -5,6 +5,7 @@ import type { Graph } from "../pipeline/graph.js";
 import { run } from "../pipeline/run.js";
 import type { Limits, StoreClient } from "../store/port.js";
 import type { Reports } from "./reports.js";
+import type { Tap } from "./tap.js";
 
 const LIMIT_NAMES = {
   "dead letters": "limits.dead_letters or limits.dead_letter_age",
@@ -51,14 +52,18 @@ function reportEffects({ notices, failures }: Effects, reports: Reports): void {
   }
 }
 
-/** What the store asks of the engine. `queued` is told of each sink that has a new message. */
-export function storeClient(
-  live: () => Live | undefined,
-  reports: Reports,
-  queued: (sink: string) => void,
-): StoreClient {
+interface Hooks {
+  live(): Live | undefined;
+  reports: Reports;
+  tap: Tap;
+  /** The sink has a new message. */
+  queued(sink: string): void;
+}
+
+/** What the store asks of the engine. */
+export function storeClient({ live, reports, tap, queued }: Hooks): StoreClient {
   return {
-    apply: (input, state, now) => run((live() as Live).graph, state, input, now),
+    apply: (input, state, now) => run((live() as Live).graph, state, input, now, tap.isWatched),
     limits() {
       const config = live()?.config;
       return config ? limitsOf(config) : NO_LIMITS;
@@ -69,8 +74,10 @@ export function storeClient(
       report.count("superseded");
       report.warn("the queue of volatile messages is full, so its oldest was dropped");
     },
+    queued,
     applied(effects) {
       reportEffects(effects, reports);
+      if (effects.trace) tap.show(effects.trace);
       for (const { sink } of effects.messages) queued(sink);
     },
     pruned(what, count) {

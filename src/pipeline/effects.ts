@@ -27,7 +27,8 @@ export type State = {
   topics: Fields;
 };
 
-export type Stage = "route" | "parse" | "split" | "filter" | "key" | "transform" | "state" | "spec";
+export const STAGES = ["route", "parse", "split", "filter", "key", "transform", "state", "spec"] as const;
+export type Stage = (typeof STAGES)[number];
 
 /** How far an event got in a pipeline, so that a replay repeats nothing that has had its effect. */
 export type Progress = {
@@ -70,6 +71,22 @@ export interface Notice {
   detail?: string;
 }
 
+/** One thing that happened in a run, for the tap and the dry run. */
+export interface TraceStep {
+  pipeline: string | undefined;
+  what: "fields" | "item" | "transform" | "message" | "reply" | "dead" | Notice["what"];
+  /** The variable, the sink or the stage. */
+  name?: string;
+  value?: Value;
+  /** A message, a reply or a cause. */
+  text?: string;
+}
+
+export interface Trace {
+  event: Event;
+  steps: TraceStep[];
+}
+
 export interface Effects {
   messages: Message[];
   state: StateChange[];
@@ -77,6 +94,8 @@ export interface Effects {
   deferred: Deferred[];
   notices: Notice[];
   reply?: Reply;
+  /** Only when it was asked for. */
+  trace?: Trace;
   /** For a `resume` that is not finished: its new `from`. */
   resumeFrom?: number;
 }

@@ -1,7 +1,7 @@
 import type { Event, Message } from "../component/event.js";
 import { pack } from "../lang/json.js";
 import type { Value } from "../lang/value.js";
-import type { Effects, Failure, Notice, StateChange, StateReader } from "./effects.js";
+import type { Effects, Failure, Notice, StateChange, StateReader, TraceStep } from "./effects.js";
 import { attempt, StepError } from "./step.js";
 
 /** One run takes no more elements of a `split` once it has done this many, or has made this much text. */
@@ -24,6 +24,8 @@ export class Ledger {
     /** Unique to this run, and the same if the run is repeated. */
     private readonly runId: string,
     readonly now: number,
+    /** Undefined unless someone is watching. */
+    readonly steps: TraceStep[] | undefined,
   ) {}
 
   /** Counts one element of a `split`. False when the slice is full; the first element always fits. */
@@ -69,12 +71,14 @@ export class Ledger {
 
   /** The first pipeline to reply wins; of its elements, the last. */
   reply(pipeline: string, text: string, json: boolean): void {
+    this.steps?.push({ pipeline, what: "reply", text });
     this.#repliedBy ??= pipeline;
     if (this.#repliedBy === pipeline) this.effects.reply = { text, json };
   }
 
   notice(pipeline: string, what: Notice["what"], detail?: string): void {
     this.effects.notices.push({ pipeline, what, detail });
+    if (what !== "processed") this.steps?.push({ pipeline, what, text: detail });
   }
 
   /** Even a fault of our own costs no more than this one event, which stays as a dead letter. */
@@ -82,6 +86,7 @@ export class Ledger {
     const stage = error instanceof StepError ? error.stage : "transform";
     const cause = error instanceof StepError ? error.message : `internal error: ${String(error)}`;
     this.effects.failures.push({ ...about, stage, error: cause });
+    this.steps?.push({ pipeline: about.pipeline, what: "dead", name: about.sink ?? stage, text: cause });
   }
 
   #nextId(): string {

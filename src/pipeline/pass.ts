@@ -47,7 +47,9 @@ function tolerate(ledger: Ledger, pipeline: Pipeline, what: string, error: unkno
 function transform(ledger: Ledger, pipeline: Pipeline, frame: Frame): void {
   for (const [name, formula] of pipeline.transforms) {
     try {
-      setField(frame.values, name, evaluate("transform", formula, frame));
+      const value = evaluate("transform", formula, frame);
+      setField(frame.values, name, value);
+      ledger.steps?.push({ pipeline: pipeline.name, what: "transform", name, value });
     } catch (error) {
       if (pipeline.settings.on_error === "fail") throw error;
       tolerate(ledger, pipeline, `transform "${name}"`, error);
@@ -78,6 +80,7 @@ function emit(ledger: Ledger, { name }: Pipeline, output: Output, frame: Frame, 
     if (ledger.read(name, sentSlot(output.id, key)) === sent) return false;
     ledger.write(name, sentSlot(output.id, key), sent);
   }
+  ledger.steps?.push({ pipeline: name, what: "message", name: output.sink, text });
   if (output.forwardsTo === undefined) ledger.send(name, output.sink, text, vars);
   else ledger.publish(name, output.forwardsTo, text, frame.subject.event);
   return true;
@@ -110,6 +113,7 @@ function progressAt(item: Value | undefined): Progress {
 
 export function pass(ledger: Ledger, pipeline: Pipeline, subject: Subject, item?: Value): void {
   const frame = new Frame(subject, item, ledger.now);
+  if (item !== undefined) ledger.steps?.push({ pipeline: pipeline.name, what: "item", value: item });
   try {
     const key = admit(ledger, pipeline, frame);
     if (key === undefined) {

@@ -41,6 +41,7 @@ function parse(ledger: Ledger, pipeline: Pipeline, event: Event, payload: Payloa
     ledger.notice(pipeline.name, "skipped", `skipped an event on "${event.topic}": ${parsed.skipped}`);
     return undefined;
   }
+  if (pipeline.settings.parser) ledger.steps?.push({ pipeline: pipeline.name, what: "fields", value: parsed.fields });
   if (parsed.warning) ledger.notice(pipeline.name, "errors", parsed.warning);
   return { event, payload, fields: parsed.fields, kept: keptOf(pipeline, parsed.fields) };
 }
@@ -153,6 +154,10 @@ function replay(ledger: Ledger, graph: Graph, failure: Failure): void {
   }
 }
 
+function eventOf(input: Input): Event {
+  return input.kind === "event" ? input.event : input.kind === "resume" ? input.deferred.event : input.failure.event;
+}
+
 function idOf(input: Input): string {
   if (input.kind === "event") return input.event.id;
   if (input.kind === "replay") return input.id;
@@ -161,12 +166,13 @@ function idOf(input: Input): string {
 }
 
 /** Everything that an input causes, chained pipelines included. Never throws: what fails is among the effects. */
-export function run(graph: Graph, state: StateReader, input: Input, now: number): Effects {
-  const ledger = new Ledger(state, idOf(input), now);
+export function run(graph: Graph, state: StateReader, input: Input, now: number, traced = false): Effects {
+  const ledger = new Ledger(state, idOf(input), now, traced ? [] : undefined);
   if (input.kind === "event") receive(ledger, graph, input.event);
   else if (input.kind === "resume") resume(ledger, graph, input.deferred);
   else replay(ledger, graph, input.failure);
   // The list grows while it is walked; the config's check for cycles ensures that it ends.
   for (const event of ledger.published) route(ledger, graph.readers.get(event.topic) ?? [], event);
+  if (ledger.steps) ledger.effects.trace = { event: eventOf(input), steps: ledger.steps };
   return ledger.effects;
 }

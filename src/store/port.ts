@@ -1,7 +1,7 @@
 // What the engine needs of a store. Its promise: accept durably, then apply exactly once.
 import type { Intake, Notes } from "../component/context.js";
 import type { Message } from "../component/event.js";
-import type { Effects, Input, StateReader } from "../pipeline/effects.js";
+import type { Effects, Failure, Input, StateReader } from "../pipeline/effects.js";
 
 export interface Job {
   inputs: Input[];
@@ -17,11 +17,13 @@ export interface Queued extends Message {
   id: number;
   /** How often the target has refused it. */
   attempts: number;
+  /** When it was replayed, if it was a dead letter. Its time to expire counts from then. */
+  replayed?: number;
 }
 
 export interface Undelivered {
   message: Queued;
-  stage: "delivery" | "expired" | "removed";
+  stage: (typeof UNDELIVERED_STAGES)[number];
   error: string;
 }
 
@@ -31,6 +33,43 @@ export interface Settlement {
   dead: Undelivered[];
   /** These stay queued, with one more attempt counted. */
   refused: Queued[];
+}
+
+export const UNDELIVERED_STAGES = ["delivery", "expired", "removed"] as const;
+
+/** An event that a pipeline could not finish, or a message that was not delivered. */
+export type DeadLetter = { id: number; time: number } & ({ failure: Failure } | Undelivered);
+
+/** Dead letters that match all that is given. */
+export interface Selection {
+  ids?: number[];
+  pipeline?: string;
+  sink?: string;
+  stage?: string;
+  /** Only those with a lower id. */
+  before?: number;
+}
+
+export interface DeadLetters {
+  /** Newest first. An event's body is cut to `bodyLimit` bytes. */
+  list(selection: Selection, limit: number, bodyLimit: number): Promise<DeadLetter[]>;
+  /**
+   * Oldest first, and gives their number. An event runs on the live config. A message joins the end of its sink's
+   * queue, or of that of `to`. What fails again is a new letter.
+   */
+  replay(selection: Selection, to?: string): Promise<number>;
+  drop(selection: Selection): Promise<number>;
+}
+
+export interface Usage {
+  /** By sink. */
+  queued: Map<string, number>;
+  /** Events that are stored and not worked off yet, by pipeline. */
+  deferred: Map<string, number>;
+  /** By `sink NAME` for messages, and `pipeline NAME` for events. */
+  dead: Map<string, number>;
+  /** What counts toward the outbox's limit. */
+  bytes: number;
 }
 
 export interface Limits {
@@ -50,6 +89,8 @@ export interface StoreClient {
   isVolatile(pipeline: string): boolean;
   /** A full volatile queue has dropped its oldest message. */
   superseded(sink: string): void;
+  /** The sink has messages that no input's effects have told of. */
+  queued(sink: string): void;
   /** Called once for each input, after its effects are safe. */
   applied(effects: Effects): void;
   /** Something was dropped to keep within a limit. */
@@ -69,8 +110,12 @@ export interface Store {
   /** The oldest messages of a sink's queue. They stay there until they are settled. */
   peek(sink: string, limit: number): Promise<Queued[]>;
   settle(sink: string, settlement: Settlement): Promise<void>;
-  /** The number of queued messages of each sink that has any. */
-  backlog(): Promise<Map<string, number>>;
+  usage(): Promise<Usage>;
+  readonly dead: DeadLetters;
+  /** Calls `read` with the state as it is now. */
+  readState<Result>(read: (state: StateReader) => Result): Promise<Result>;
+  /** Forgets one slot of a pipeline, or all of them. */
+  resetState(pipeline: string, slot?: string): Promise<void>;
   /** Takes up the work that an earlier run left. Called once the first config is live. */
   resume(): void;
   close(): Promise<void>;

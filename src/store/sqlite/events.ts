@@ -16,7 +16,7 @@ export class EventTable {
     this.#sql = {
       has: database.prepare("SELECT 1 FROM events WHERE id = ?"),
       insert: database.prepare("INSERT INTO events (id, about, body) VALUES (?, ?, ?)"),
-      get: database.prepare("SELECT about, body FROM events WHERE id = ?"),
+      get: database.prepare("SELECT about, substr(body, 1, ?) AS body FROM events WHERE id = ?"),
       release: database.prepare(`
         DELETE FROM events WHERE id = :id
         AND NOT EXISTS (SELECT 1 FROM inbox WHERE event = :id) AND NOT EXISTS (SELECT 1 FROM dead WHERE event = :id)`),
@@ -27,9 +27,9 @@ export class EventTable {
     if (!this.#sql.has.get(about.id)) this.#sql.insert.run(about.id, packRecord(about), body);
   }
 
-  get(id: string): Event {
-    const { about, body } = this.#sql.get.get(id) as { about: string; body: Uint8Array };
-    const bytes = body.length === 0 ? Buffer.alloc(0) : Buffer.from(body.buffer, body.byteOffset, body.length);
+  get(id: string, bodyLimit = 2 ** 30): Event {
+    const { about, body } = this.#sql.get.get(bodyLimit, id) as { about: string; body: Uint8Array | null };
+    const bytes = !body?.length ? Buffer.alloc(0) : Buffer.from(body.buffer, body.byteOffset, body.length);
     return { ...(unpack(about) as unknown as Omit<Event, "body">), body: bytes };
   }
 

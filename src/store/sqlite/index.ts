@@ -3,10 +3,21 @@ import { randomBytes } from "node:crypto";
 import type { Notes } from "../../component/context.js";
 import { sleep } from "../../component/wait.js";
 import type { Effects, Input, StateReader } from "../../pipeline/effects.js";
-import { type Job, type Queued, type Settlement, type Store, type StoreClient, StoreError } from "../port.js";
+import {
+  type DeadLetter,
+  type DeadLetters,
+  type Job,
+  type Queued,
+  type Settlement,
+  type Store,
+  type StoreClient,
+  StoreError,
+  type Usage,
+} from "../port.js";
 import { Commits } from "./commits.js";
 import { type Database, openDatabase, scalar } from "./database.js";
 import { DeadTable } from "./dead.js";
+import { deadLetters } from "./dead-letters.js";
 import { DedupeTable } from "./dedupe.js";
 import { EventTable } from "./events.js";
 import { Inbox } from "./inbox.js";
@@ -23,6 +34,7 @@ const SPARE_PAGES = 2048;
 class SqliteStore implements Store {
   readonly instanceId: string;
   readonly notes: Notes;
+  readonly dead: DeadLetters;
   readonly #commits: Commits;
   readonly #state: StateTable;
   readonly #outbox: Outbox;
@@ -64,6 +76,7 @@ class SqliteStore implements Store {
           .then(() => this.#notes.get(key)),
       set: (key, value) => commits.add(() => this.#notes.set(key, value)),
     };
+    this.dead = deadLetters(this.#dead, commits, (letter, now, to) => this.#replay(letter, now, to));
     if (this.#notes.get("instance") === undefined) this.#notes.set("instance", randomBytes(6).toString("hex"));
     this.instanceId = this.#notes.get("instance") as string;
   }
@@ -97,10 +110,19 @@ class SqliteStore implements Store {
     return this.#commits.add(work, false);
   }
 
-  async backlog(): Promise<Map<string, number>> {
-    const depths = new Map(this.#outbox.depths.counts);
-    for (const { sink } of this.#volatile.all()) depths.set(sink, (depths.get(sink) ?? 0) + 1);
-    return depths;
+  async usage(): Promise<Usage> {
+    const queued = new Map(this.#outbox.depths.counts);
+    for (const { sink } of this.#volatile.all()) queued.set(sink, (queued.get(sink) ?? 0) + 1);
+    const bytes = this.#outbox.bytes.total + this.#dead.keptBytes + this.#inbox.bytes.total;
+    return { queued, deferred: new Map(this.#inbox.depths.counts), dead: new Map(this.#dead.places.counts), bytes };
+  }
+
+  async readState<Result>(read: (state: StateReader) => Result): Promise<Result> {
+    return read(this.#reader);
+  }
+
+  resetState(pipeline: string, slot?: string): Promise<void> {
+    return this.#commits.add(() => this.#state.reset(pipeline, slot));
   }
 
   resume(): void {
@@ -134,6 +156,20 @@ class SqliteStore implements Store {
     for (const deferred of effects.deferred) this.#inbox.add(deferred);
     this.#deadChanged ||= effects.failures.length > 0;
     return effects;
+  }
+
+  /** Gives what is to be done after the commit. */
+  #replay(letter: DeadLetter, now: number, to: string | undefined): () => void {
+    if ("failure" in letter) {
+      const effects = this.#apply(
+        { kind: "replay", id: `${this.instanceId}-r${letter.id}`, failure: letter.failure },
+        now,
+      );
+      return () => this.#announce([effects]);
+    }
+    const sink = to ?? letter.message.sink;
+    this.#outbox.add({ ...letter.message, sink, replayed: now });
+    return () => this.client.queued(sink);
   }
 
   #announce(results: Effects[]): void {

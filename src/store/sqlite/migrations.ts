@@ -42,4 +42,9 @@ export const MIGRATIONS = [
   CREATE INDEX dead_by_owner ON dead (owner, id, time, size);
   CREATE INDEX dead_by_event ON dead (event) WHERE event IS NOT NULL;
   `,
+  `
+  -- replayed: when a dead letter was queued again
+  ALTER TABLE outbox ADD COLUMN replayed INTEGER;
+  CREATE INDEX dead_by_place ON dead (stage, pipeline, sink);
+  `,
 ];

@@ -16,7 +16,11 @@ interface Row extends Queued {
   size: number;
 }
 
-type StoredRow = Omit<Row, "text" | "vars"> & { text: string | Uint8Array; vars: string | null };
+type StoredRow = Omit<Row, "text" | "vars" | "replayed"> & {
+  replayed: number | null;
+  text: string | Uint8Array;
+  vars: string | null;
+};
 
 export class Outbox {
   readonly depths: Tally;
@@ -32,7 +36,7 @@ export class Outbox {
   ) {
     this.#sql = {
       insert: database.prepare(
-        "INSERT INTO outbox (id, sink, size, attempts, key, pipeline, time, vars, text) VALUES (?, ?, ?, 0, ?, ?, ?, ?, ?)",
+        "INSERT INTO outbox (id, sink, size, attempts, key, pipeline, time, replayed, vars, text) VALUES (?, ?, ?, 0, ?, ?, ?, ?, ?, ?)",
       ),
       sizes: database.prepare("SELECT size FROM outbox WHERE sink = ? ORDER BY id LIMIT ?"),
       front: database.prepare("SELECT * FROM outbox WHERE sink = ? ORDER BY id LIMIT ?"),
@@ -52,14 +56,27 @@ export class Outbox {
     return this.#nextId++;
   }
 
-  add({ key, sink, pipeline, time, text, vars }: Message, id = this.takeId()): void {
+  add(
+    { key, sink, pipeline, time, replayed, text, vars }: Message & Pick<Queued, "replayed">,
+    id = this.takeId(),
+  ): void {
     const packed = vars ? pack(vars) : null;
     const size = Buffer.byteLength(text) + (packed?.length ?? 0) + ROW_OVERHEAD;
     // The driver ends text at a NUL.
-    this.#sql.insert.run(id, sink, size, key, pipeline, time, packed, text.includes("\0") ? Buffer.from(text) : text);
+    this.#sql.insert.run(
+      id,
+      sink,
+      size,
+      key,
+      pipeline,
+      time,
+      replayed ?? null,
+      packed,
+      text.includes("\0") ? Buffer.from(text) : text,
+    );
     const front = this.#frontOf(sink);
     if (front.length === this.depths.of(sink) && front.length < FRONT_MESSAGES && this.bytes.of(sink) < FRONT_BYTES) {
-      front.push({ id, size, attempts: 0, key, sink, pipeline, time, text, vars });
+      front.push({ id, size, attempts: 0, key, sink, pipeline, time, replayed, text, vars });
       this.commits.onRollback(() => this.#fronts.delete(sink));
     }
     this.depths.add(sink, 1);
@@ -113,8 +130,9 @@ export class Outbox {
       bytes += size;
       count++;
     }
-    return this.#sql.front.all(sink, count).map(({ text, vars, ...row }: StoredRow) => ({
+    return this.#sql.front.all(sink, count).map(({ text, vars, replayed, ...row }: StoredRow) => ({
       ...row,
+      replayed: replayed ?? undefined,
       text: typeof text === "string" ? text : Buffer.from(text).toString(),
       vars: vars === null ? undefined : (unpack(vars) as Fields),
     }));

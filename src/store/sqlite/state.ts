@@ -26,6 +26,7 @@ export class StateTable {
     this.#sql = {
       get: database.prepare("SELECT value FROM state WHERE pipeline = ? AND slot = ?"),
       slots: database.prepare("SELECT slot FROM state WHERE pipeline = ?"),
+      reset: database.prepare("DELETE FROM state WHERE pipeline = ? AND slot = ifnull(?, slot)"),
       update: database.prepare("UPDATE state SET changed = ?, value = ? WHERE pipeline = ? AND slot = ?"),
       insert: database.prepare("INSERT INTO state (changed, value, pipeline, slot) VALUES (?, ?, ?, ?)"),
       dropOldest: database.prepare(
@@ -63,6 +64,16 @@ export class StateTable {
     if (volatile) return;
     if (this.#unwritten.size === 0) this.commits.onRollback(() => this.#forget());
     this.#unwritten.set(id, change);
+  }
+
+  reset(pipeline: string, slot: string | undefined): void {
+    this.save();
+    for (const [id, change] of this.#unwritten) {
+      if (change.pipeline === pipeline && change.slot === (slot ?? change.slot)) this.#unwritten.delete(id);
+    }
+    this.#slots.add(pipeline, -Number(this.#sql.reset.run(pipeline, slot ?? null).changes));
+    this.#cache.clear();
+    this.commits.onRollback(() => this.#forget());
   }
 
   /** Makes the changes of volatile pipelines part of this transaction. */

@@ -1,0 +1,49 @@
+// The operator's API. Whoever calls `answer` has checked that the caller may.
+import type { IncomingMessage, ServerResponse } from "node:http";
+import { causeOf } from "../component/cause.js";
+import { StoreError } from "../store/port.js";
+import { VERSION } from "../version.js";
+import { deadRoutes } from "./dead.js";
+import { ApiError, type Daemon, type Routes } from "./route.js";
+import { maskedJson } from "./show.js";
+import { stateRoutes } from "./state.js";
+import { statusOf } from "./status.js";
+import { streamTap } from "./tap.js";
+
+const routes: Routes = {
+  "GET /api/version": () => ({ version: VERSION }),
+  "GET /api/status": statusOf,
+  "GET /api/tap": streamTap,
+  async "POST /api/reload"({ reloader }) {
+    if (await reloader.reload()) return { ok: true, warnings: reloader.warnings };
+    throw new ApiError(422, "not reloaded", { problems: reloader.refusal });
+  },
+  ...deadRoutes,
+  ...stateRoutes,
+};
+
+export function sendJson(response: ServerResponse, status: number, body: object, mask = (text: string) => text): void {
+  response
+    .writeHead(status, { "content-type": "application/json", "cache-control": "no-store" })
+    .end(maskedJson(body, mask));
+}
+
+/** Never rejects. */
+export async function answer(daemon: Daemon, request: IncomingMessage, response: ServerResponse): Promise<void> {
+  const { mask } = daemon.engine.reports;
+  try {
+    const [, path, search] = /^([^?]*)\??(.*)/.exec(request.url ?? "") ?? [];
+    const route = routes[`${request.method} ${path}`];
+    if (!route) {
+      const known = Object.keys(routes).some((key) => key.endsWith(` ${path}`));
+      throw known ? new ApiError(405, "this route takes another method") : new ApiError(404, "there is no such route");
+    }
+    const result = await route({ ...daemon, query: new URLSearchParams(search), request, response });
+    if (result) sendJson(response, 200, result, mask);
+  } catch (error) {
+    const { status, details } =
+      error instanceof ApiError ? error : { status: error instanceof StoreError ? 503 : 500, details: {} };
+    if (response.headersSent) response.destroy();
+    else sendJson(response, status, { ok: false, error: causeOf(error), ...details }, mask);
+  }
+}

@@ -1,0 +1,92 @@
+import { didYouMean } from "../lang/suggest.js";
+import { STAGES } from "../pipeline/effects.js";
+import { type DeadLetter, type Selection, UNDELIVERED_STAGES } from "../store/port.js";
+import { ApiError, numberIn, type Routes, wholeNumber } from "./route.js";
+import { jsonOf, MASK_MARGIN, type Mask, PREVIEW, type ShownPayload, showEvent, showText } from "./show.js";
+import { isoTime } from "./status.js";
+
+const USUAL_PAGE = 50;
+const LARGEST_PAGE = 1000;
+const WHOLE = 2 ** 28;
+const ALL_STAGES: readonly string[] = [...STAGES, ...UNDELIVERED_STAGES];
+
+export interface ShownLetter extends ShownPayload {
+  id: number;
+  time: string;
+  stage: string;
+  pipeline?: string;
+  sink?: string;
+  error: string;
+  /** Of an event that failed in a pipeline. */
+  topic?: string;
+  /** The element of `split` that failed, as JSON. */
+  item?: string;
+}
+
+export function selectionIn(query: URLSearchParams): Selection {
+  const [pipeline, sink, stage] = ["pipeline", "sink", "stage"].map((name) => query.get(name) ?? undefined);
+  if (stage !== undefined && !ALL_STAGES.includes(stage)) {
+    throw new ApiError(
+      400,
+      `there is no stage "${stage}"; ${didYouMean(stage, ALL_STAGES) ?? `use one of ${ALL_STAGES.join(", ")}`}`,
+    );
+  }
+  const ids = query.getAll("id").map((id) => wholeNumber("an id", id));
+  return { ids: ids.length > 0 ? ids : undefined, pipeline, sink, stage, before: numberIn(query, "before") };
+}
+
+/** A slip must not select everything. */
+function deliberateSelectionIn(query: URLSearchParams): Selection {
+  const selection = selectionIn(query);
+  if (query.get("all") === "true" || Object.values(selection).some((value) => value !== undefined)) return selection;
+  throw new ApiError(400, "say which dead letters: ids, a pipeline, a sink, a stage, or all");
+}
+
+function show(letter: DeadLetter, mask: Mask, limit: number): ShownLetter {
+  const about = { id: letter.id, time: isoTime(letter.time) };
+  if (!("failure" in letter)) {
+    const { stage, error, message } = letter;
+    return {
+      ...about,
+      stage,
+      pipeline: message.pipeline,
+      sink: message.sink,
+      error,
+      ...showText(message.text, mask, limit),
+    };
+  }
+  const { stage, pipeline, sink, error, event, progress } = letter.failure;
+  const item = progress.item === undefined ? undefined : showText(jsonOf(progress.item), mask, limit).payload;
+  return { ...showEvent(event, mask, limit), ...about, stage, pipeline, sink, error, item };
+}
+
+export const deadRoutes: Routes = {
+  async "GET /api/dead"({ engine, query }) {
+    const selection = selectionIn(query);
+    const count = Math.min(numberIn(query, "limit") ?? USUAL_PAGE, LARGEST_PAGE);
+    const limit = selection.ids?.length === 1 ? WHOLE : PREVIEW;
+    const letters = await engine.store.dead.list(selection, count + 1, limit + MASK_MARGIN);
+    return {
+      letters: letters.slice(0, count).map((letter) => show(letter, engine.reports.mask, limit)),
+      more: letters.length > count,
+    };
+  },
+
+  async "POST /api/dead/replay"({ engine, query }) {
+    const selection = deliberateSelectionIn(query);
+    const to = query.get("to") ?? undefined;
+    if (!engine.live) throw new ApiError(409, "no config is running");
+    if (to !== undefined && !Object.hasOwn(engine.live.config.sinks, to))
+      throw new ApiError(400, `there is no sink "${to}"`);
+    const count = await engine.store.dead.replay(selection, to);
+    engine.reports.daemon.info(`dead letters replayed: ${count}`);
+    return { ok: true, count };
+  },
+
+  async "POST /api/dead/drop"({ engine, query }) {
+    const count = await engine.store.dead.drop(deliberateSelectionIn(query));
+    engine.reports.daemon.count("dropped dead letters", count);
+    engine.reports.daemon.info(`dead letters dropped: ${count}`);
+    return { ok: true, count };
+  },
+};

@@ -1,0 +1,42 @@
+import type { IncomingMessage, ServerResponse } from "node:http";
+import type { Engine } from "../engine/engine.js";
+import type { Reloader } from "../engine/reloader.js";
+
+/** What the API works on. */
+export interface Daemon {
+  engine: Engine;
+  reloader: Reloader;
+}
+
+export interface Exchange extends Daemon {
+  query: URLSearchParams;
+  request: IncomingMessage;
+  response: ServerResponse;
+}
+
+/** What it returns is sent as JSON, with the config's secrets masked. One that answers by itself returns nothing. */
+export type Route = (exchange: Exchange) => Promise<object | undefined> | object | undefined;
+
+/** By method and path, as `GET /api/status`. */
+export type Routes = Record<string, Route>;
+
+/** The caller's mistake, or a refusal. `details` are further fields of the answer. */
+export class ApiError extends Error {
+  constructor(
+    readonly status: number,
+    message: string,
+    readonly details: object = {},
+  ) {
+    super(message);
+  }
+}
+
+export function wholeNumber(name: string, text: string): number {
+  if (!/^\d{1,15}$/.test(text)) throw new ApiError(400, `${name} must be a whole number, not "${text.slice(0, 40)}"`);
+  return Number(text);
+}
+
+export function numberIn(query: URLSearchParams, name: string): number | undefined {
+  const text = query.get(name);
+  return text === null ? undefined : wholeNumber(name, text);
+}

@@ -1,0 +1,82 @@
+// Events and values as the API shows them. Values go as JSON text, so that long integers keep their digits in any client.
+import { isUtf8 } from "node:buffer";
+import { causeOf } from "../component/cause.js";
+import type { Event } from "../component/event.js";
+import { toJson } from "../lang/json.js";
+import type { Value } from "../lang/value.js";
+import type { Trace, TraceStep } from "../pipeline/effects.js";
+import { isoTime } from "./status.js";
+
+export type Mask = (text: string) => string;
+
+export const PREVIEW = 4096;
+/** Masking comes before cutting and sees this much more, so that no cut leaves the first half of a secret. */
+export const MASK_MARGIN = 4096;
+const MOST_STEPS = 200;
+
+export interface ShownPayload {
+  payload: string;
+  /** Only the beginning is given. */
+  truncated?: true;
+  /** Set when the bytes are not UTF-8. */
+  encoding?: "base64";
+}
+
+export interface ShownEvent extends ShownPayload {
+  id: string;
+  time: string;
+  /** Empty for a tick. */
+  topic: string;
+  source: string;
+  content_type?: string;
+  headers?: object;
+  query?: object;
+}
+
+export interface ShownTrace {
+  event: ShownEvent;
+  steps: Omit<TraceStep, "value">[];
+  /** The number of further steps. */
+  more: number;
+}
+
+export function jsonOf(value: Value): string {
+  try {
+    return toJson(value);
+  } catch (error) {
+    return `(${causeOf(error)})`;
+  }
+}
+
+export function showText(text: string, mask: Mask, limit = PREVIEW): ShownPayload {
+  const masked = mask(text.slice(0, limit + MASK_MARGIN));
+  return text.length > limit ? { payload: masked.slice(0, limit), truncated: true } : { payload: masked };
+}
+
+export function showEvent(event: Event, mask: Mask, limit = PREVIEW): ShownEvent {
+  const { id, time, topic, source, contentType, headers, query, body } = event;
+  const about = { id, time: isoTime(time), topic, source, content_type: contentType, headers, query };
+  if (body.length > limit)
+    return { ...about, ...showText(body.toString("utf8", 0, limit + MASK_MARGIN), mask, limit), truncated: true };
+  if (isUtf8(body)) return { ...about, ...showText(body.toString(), mask, limit) };
+  return {
+    ...about,
+    payload: Buffer.from(mask(body.toString("latin1")), "latin1").toString("base64"),
+    encoding: "base64",
+  };
+}
+
+export function showTrace({ event, steps }: Trace, mask: Mask): ShownTrace {
+  const shown = steps.slice(0, MOST_STEPS).map(({ value, text, ...step }) => {
+    const whole = value === undefined ? text : jsonOf(value);
+    if (whole === undefined) return step;
+    const { payload, truncated } = showText(whole, mask);
+    return { ...step, text: truncated ? `${payload}…` : payload };
+  });
+  return { event: showEvent(event, mask), steps: shown, more: steps.length - shown.length };
+}
+
+/** JSON with the config's secrets hidden in every text. */
+export function maskedJson(value: object, mask: Mask): string {
+  return JSON.stringify(value, (_, item) => (typeof item === "string" ? mask(item) : item));
+}

@@ -1,0 +1,90 @@
+import { countOf, summaryOf } from "../config/summary.js";
+import type { Kind, Report } from "../engine/reports.js";
+import { VERSION } from "../version.js";
+import type { Daemon } from "./route.js";
+
+export interface Health {
+  /** Since the daemon started. */
+  counts: Record<string, number>;
+  /** What is failing now, with the cause. */
+  faults: Record<string, string>;
+  last_error: { time: string; message: string } | null;
+}
+
+export interface PartStatus extends Health {
+  kind: Kind;
+  name: string;
+  type: string;
+  /** A sink's messages, or a pipeline's deferred events. */
+  queued: number;
+  dead_letters: number;
+}
+
+/** The first six keys are Siphon's. */
+export interface Status extends Health {
+  ok: boolean;
+  message: string;
+  pipeline_count: number;
+  collector_count: number;
+  sink_count: number;
+  warnings: string[];
+  version: string;
+  uptime_seconds: number;
+  config: { file: string; loaded_at: string | null; refusal: string[] };
+  parts: PartStatus[];
+  dead_letters: number;
+  outbox_bytes: number;
+}
+
+export const isoTime = (millis: number): string => new Date(millis).toISOString();
+
+function healthOf({ counts, faults, lastError }: Report): Health {
+  return {
+    counts: Object.fromEntries(counts),
+    faults: Object.fromEntries(faults),
+    last_error: lastError ? { time: isoTime(lastError.time), message: lastError.message } : null,
+  };
+}
+
+export async function statusOf({ engine, reloader }: Daemon): Promise<Status> {
+  const usage = await engine.store.usage();
+  const config = engine.live?.config;
+  const { collectors = {}, pipelines = [], sinks = {} } = config ?? {};
+  const partOf = (kind: Kind, name: string, type: string, queued = 0): PartStatus => {
+    const dead_letters = usage.dead.get(`${kind} ${name}`) ?? 0;
+    return { kind, name, type, queued, dead_letters, ...healthOf(engine.reports.of(kind, name)) };
+  };
+  const parts = [
+    ...Object.entries(collectors).map(([name, { type }]) => partOf("collector", name, type)),
+    ...pipelines.map(({ name, type }) => partOf("pipeline", name, type, usage.deferred.get(name))),
+    ...Object.entries(sinks).map(([name, { type }]) => partOf("sink", name, type, usage.queued.get(name))),
+  ];
+
+  const own = healthOf(engine.reports.daemon);
+  const { file, warnings, refusal, loadedAt } = reloader;
+  const failing = parts.filter(({ faults }) => Object.keys(faults).length > 0);
+  const troubles = [
+    ...(refusal.length > 0
+      ? [`${file} was refused, and ${config ? "the config before keeps running" : "nothing runs"}`]
+      : []),
+    ...Object.keys(own.faults).map((part) => `${part} is failing`),
+    ...(failing.length > 3
+      ? [`${countOf(failing.length, "part")} are failing`]
+      : failing.map(({ kind, name }) => `${kind} ${name} is failing`)),
+  ];
+  return {
+    ok: config !== undefined && troubles.length === 0,
+    message: troubles.join("; ") || (config ? `running ${summaryOf(config)}` : "starting"),
+    pipeline_count: pipelines.length,
+    collector_count: Object.keys(collectors).length,
+    sink_count: Object.keys(sinks).length,
+    warnings,
+    version: VERSION,
+    uptime_seconds: Math.round(process.uptime()),
+    config: { file, loaded_at: loadedAt === undefined ? null : isoTime(loadedAt), refusal },
+    parts,
+    dead_letters: [...usage.dead.values()].reduce((sum, count) => sum + count, 0),
+    outbox_bytes: usage.bytes,
+    ...own,
+  };
+}

@@ -1,0 +1,51 @@
+import type { ShownLetter } from "../admin/dead.js";
+import { countOf } from "../config/summary.js";
+import { ask, type ClientOptions, print } from "./client.js";
+
+interface Options extends ClientOptions {
+  pipeline?: string;
+  sink?: string;
+  stage?: string;
+  all?: boolean;
+  to?: string;
+  limit?: string;
+  before?: string;
+}
+
+interface Page {
+  letters: ShownLetter[];
+  more: boolean;
+}
+
+const GLANCE = 160;
+
+function queryOf(id: string[], { pipeline, sink, stage, all, to, limit, before }: Options) {
+  return { id, pipeline, sink, stage, all, to, limit, before };
+}
+
+function describe({ letters, more }: Page, whole: boolean): string[] {
+  if (letters.length === 0) return ["no dead letters"];
+  const lines = letters.flatMap(({ id, time, stage, pipeline, sink, topic, error, payload, item, encoding }) => {
+    const text = item ?? payload;
+    const label = item === undefined ? `payload${encoding ? ` (${encoding})` : ""}` : "item";
+    return [
+      `${id}  ${time}  ${stage}  ${[topic, pipeline, sink].filter(Boolean).join(" → ")}`,
+      `  ${error}`,
+      `  ${label}: ${whole || text.length <= GLANCE ? text : `${text.slice(0, GLANCE)}…`}`,
+    ];
+  });
+  return more ? [...lines, `there are older ones: add --before ${letters.at(-1)?.id}`] : lines;
+}
+
+export async function list(ids: string[], options: Options): Promise<void> {
+  const page = await ask<Page>(options, "GET /api/dead", queryOf(ids, options));
+  print(options, page, () => describe(page, ids.length === 1));
+}
+
+export async function act(verb: "replay" | "drop", ids: string[], options: Options): Promise<void> {
+  const answer = await ask<{ count: number }>(options, `POST /api/dead/${verb}`, queryOf(ids, options));
+  print(options, answer, ({ count }) => [
+    `${verb === "drop" ? "dropped" : "replayed"} ${countOf(count, "dead letter")}`,
+  ]);
+  if (answer.count < new Set(ids).size) process.exitCode = 1;
+}

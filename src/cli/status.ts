@@ -1,0 +1,43 @@
+import type { Health, Status } from "../admin/status.js";
+import { formatDuration } from "../component/duration.js";
+import { countOf } from "../config/summary.js";
+import { ask, type ClientOptions, print } from "./client.js";
+import { table } from "./table.js";
+
+function troublesOf(label: string, { faults, last_error }: Health): string[] {
+  const lines = Object.entries(faults).map(([part, cause]) => `${label}${part} is failing: ${cause}`);
+  return lines.length === 0 && last_error && label
+    ? [`${label}last error, at ${last_error.time}: ${last_error.message}`]
+    : lines;
+}
+
+function describe(status: Status): string[] {
+  const rows = status.parts.map(({ kind, name, type, queued, dead_letters, counts }) => [
+    ...[kind, name, type, `${queued || ""}`, `${dead_letters || ""}`],
+    Object.entries(counts)
+      .map(([what, count]) => `${count} ${what}`)
+      .join(", "),
+  ]);
+  const troubles = [
+    ...status.config.refusal,
+    ...status.warnings,
+    ...troublesOf("", status),
+    ...status.parts.flatMap((part) => troublesOf(`${part.kind} ${part.name}: `, part)),
+    ...(status.dead_letters > 0 ? [`${countOf(status.dead_letters, "dead letter")}; see "siphon dead list"`] : []),
+  ];
+  return [
+    `siphon-ts ${status.version}, up ${formatDuration(status.uptime_seconds * 1000)}: ${status.message}`,
+    "",
+    ...table([["KIND", "NAME", "TYPE", "QUEUED", "DEAD", "SINCE THE START"], ...rows]),
+    ...(troubles.length > 0 ? ["", ...troubles] : []),
+  ];
+}
+
+export async function status(options: ClientOptions): Promise<void> {
+  print(options, await ask<Status>(options, "GET /api/status"), describe);
+}
+
+export async function reload(options: ClientOptions): Promise<void> {
+  const answer = await ask<{ warnings: string[] }>(options, "POST /api/reload");
+  print(options, answer, ({ warnings }) => [...warnings, "reloaded"]);
+}
