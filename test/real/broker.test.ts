@@ -1,6 +1,7 @@
-// The embedded broker, as seen by clients that share no code with it.
+// The embedded broker, as seen by clients that share no code with it, and over spans of real time.
 import { expect, test } from "vitest";
 import { launch } from "../support/daemon.ts";
+import { subscribe } from "../support/mqtt.ts";
 import { mqttSink, startEmbedded } from "../support/mqtt-sinks.ts";
 
 test.each(["5", "311", "31"])("mosquitto_sub and mosquitto_pub work with -V %s", async (version) => {
@@ -31,4 +32,15 @@ test("mosquitto_sub gets its subscription identifier, and what it missed in a se
   const back = run("-C 1 -F %S:%p");
   await back.exited;
   expect(back.lines()).toEqual(["9:missed"]);
+});
+
+test("a subscriber that is stuck is dropped with a warning, and the others miss nothing", async () => {
+  const daemon = await startEmbedded({ out: mqttSink() });
+  const stuck = await subscribe(daemon.brokerPort, "#", { protocolVersion: 5, properties: { receiveMaximum: 2 } });
+  stuck.client.handleMessage = () => {};
+  const watcher = await subscribe(daemon.brokerPort);
+  const texts = Array.from({ length: 50 }, (_, index) => `${index}`.padEnd(5000));
+  await daemon.send("out", ...texts);
+  await daemon.waitForLog(/dropped .*: it does not keep up/);
+  expect(await watcher.waitFor("siphon/out", texts.length)).toEqual(texts);
 });
