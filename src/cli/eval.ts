@@ -5,11 +5,13 @@ import { UserError } from "../config/user-error.js";
 import { LangError } from "../lang/error.js";
 import { compileExpression } from "../lang/expr/index.js";
 import { toJson } from "../lang/json.js";
+import { compileTemplate } from "../lang/template/index.js";
 import { type Fields, type Scope, scopeOf } from "../lang/value.js";
 import { decodePayload } from "../payload/index.js";
 
 interface Options {
   data?: string;
+  template?: boolean;
 }
 
 /** The variables that a pipeline without a parser would have for this payload. */
@@ -37,11 +39,12 @@ function pointAt(text: string, offset: number): string[] {
   return [`  ${line}`, `  ${(before.at(-1) ?? "").replace(/[^\t]/gu, " ")}^`];
 }
 
-export async function evaluate(text: string | undefined, { data }: Options): Promise<void> {
+export async function evaluate(text: string | undefined, { data, template }: Options): Promise<void> {
   const variables = data === undefined ? scopeOf({}, 0) : variablesIn(data);
   const resultOf = (source: string): string | LangError => {
     try {
-      return toJson(compileExpression(source).evaluate({ ...variables, now: Date.now() }));
+      const scope = { ...variables, now: Date.now() };
+      return toJson(template ? compileTemplate(source).render(scope) : compileExpression(source).evaluate(scope));
     } catch (error) {
       if (error instanceof LangError) return error;
       throw error;

@@ -42,6 +42,7 @@ program
   .command("eval")
   .description("print an expression's value as JSON; without TEXT, one for each line of standard input")
   .argument("[text]", "the expression")
+  .option("--template", "read the text as a Go template")
   .option("--data <file>", "a payload whose fields are the variables")
   // An expression may begin with a minus.
   .allowUnknownOption()

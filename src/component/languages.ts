@@ -1,7 +1,41 @@
 // Settings that are written in one of the languages.
+
+import { LangError } from "../lang/error.js";
 import { compileExpression } from "../lang/expr/index.js";
-import { program, withRules } from "./params.js";
+import { compileTemplate, type Escape, type Template } from "../lang/template/index.js";
+import { scopeOf } from "../lang/value.js";
+import { DeliveryError } from "./definition.js";
+import type { Message } from "./event.js";
+import { type Located, program, withRules } from "./params.js";
 
 export function expression(description: string, options: { examples?: string[] } = {}) {
   return withRules(program(description, "expression", compileExpression, options), { literals: true });
+}
+
+interface TemplateOptions {
+  default?: string;
+  examples?: string[];
+  /** Refuses, by throwing a LangError, a template that can give nothing valid. */
+  check?(template: Template): void;
+}
+
+export function template(description: string, { check, ...options }: TemplateOptions = {}) {
+  const compile = (source: string): Template => {
+    const compiled = compileTemplate(source);
+    check?.(compiled);
+    return compiled;
+  };
+  return program(description, "template", compile, options);
+}
+
+/** A sink's templated param for one message. Throws an `invalid` DeliveryError, also for an escaper's LangError. */
+export function renderParam(param: Located<Template>, message: Message, escapeValue?: Escape): string {
+  if (param.isConstant) return param.prefix;
+  try {
+    return param.render(scopeOf(message.vars ?? {}, message.time), escapeValue);
+  } catch (error) {
+    if (!(error instanceof LangError)) throw error;
+    const hint = error.hint ? `; ${error.hint}` : "";
+    throw new DeliveryError("invalid", `${param.locate(error.offset)} ${error.message}${hint}`);
+  }
 }

@@ -38,6 +38,10 @@ function formatOf(entry: OutputSettings): Pick<Output, "spec" | "render"> {
   if (!("format" in entry) || !entry.spec) {
     return { spec: undefined, render: (frame) => attempt("spec", undefined, () => toJson(frame.result())) };
   }
+  if (entry.format === "template") {
+    const { spec } = entry;
+    return { spec, render: (frame) => attempt("spec", spec, () => spec.render(frame)) };
+  }
   const { spec } = entry;
   const write = entry.format === "expr" ? bareOrJson : toJson;
   return { spec, render: (frame) => attempt("spec", spec, () => write(spec.evaluate(frame))) };

@@ -1,5 +1,5 @@
 import { type Static, Type } from "@sinclair/typebox";
-import { expression } from "../component/languages.js";
+import { expression, template } from "../component/languages.js";
 import {
   choice,
   converted,
@@ -35,6 +35,11 @@ const output = variants(
       ...everyOutput,
       format: choice("How the message is made.", ["json"]),
       spec: optional(expression("The message. Without it, the pipeline's result.")),
+    }),
+    template: group("Sends the text of a Go template.", {
+      ...everyOutput,
+      format: choice("How the message is made.", ["template"]),
+      spec: template("The message."),
     }),
   },
   group(

@@ -97,7 +97,7 @@ function readFloat(text: string): number {
 }
 
 /** NaN unless the text is like `0x1.8p3`. */
-function readHexadecimal(text: string): number {
+export function readHexadecimal(text: string): number {
   const [, sign, whole, fraction = "", exponent] = HEXADECIMAL.exec(text) ?? [];
   return Number.parseInt(`${sign}${whole}${fraction}`, 16) * 2 ** (Number(exponent) - 4 * fraction.length);
 }
