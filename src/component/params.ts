@@ -11,6 +11,8 @@ export interface Place {
   at(...path: (string | number)[]): Place;
   /** Whether the user wrote the key, even with an empty value. */
   readonly written: boolean;
+  /** What was typed, if it is a single value. */
+  readonly text: string | undefined;
   error(message: string, hint?: string): void;
   warn(message: string, hint?: string): void;
   /** An error here if another place in the file has claimed the same thing, such as "the path /a on port 80". */
@@ -122,6 +124,18 @@ export function duration(description: string, options: Options<string> & { allow
     return millis;
   };
   return converted(description, "duration", convert, rest);
+}
+
+/** A duration for which Siphon takes 0 or less to mean the default. So do we, with a warning. */
+export function durationOrDefault(description: string, fallback: string) {
+  const isUnset = (typed = ""): boolean => /^(0|-\d+)$/.test(typed.trim());
+  const positive = duration(description, { default: fallback });
+  return withRules(positive, {
+    convert: (typed, origin) => rulesOf(positive).convert?.(isUnset(typed) ? fallback : typed, origin),
+    check(_, place) {
+      if (isUnset(place.text)) place.warn(`must be longer than 0, so the default of ${fallback} is used`);
+    },
+  });
 }
 
 /** The code gets an absolute path. */

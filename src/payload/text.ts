@@ -28,7 +28,7 @@ export function encodingOf(charset: string): string | undefined {
 }
 
 /** The encoding that the first bytes show: by a byte-order mark, or by the zeros of ASCII written in UTF-16. */
-function markedEncoding(bytes: Buffer): string | undefined {
+export function markedEncoding(bytes: Buffer): string | undefined {
   const first = bytes[0];
   const second = bytes[1];
   if (first === 0xef) return second === 0xbb && bytes[2] === 0xbf ? "utf-8" : undefined;
@@ -56,7 +56,10 @@ function decodeUtf8(bytes: Buffer): Decoded {
   if (!text.includes(REPLACEMENT) || isUtf8(bytes)) return { text, broken: undefined };
   const offset = firstInvalidByte(bytes, text);
   const byte = `byte ${offset + 1} (0x${bytes.toString("hex", offset, offset + 1)})`;
-  return { text, broken: `${byte} is not valid UTF-8; send UTF-8, or name the charset in the Content-Type` };
+  return {
+    text,
+    broken: `${byte} is not valid UTF-8; send UTF-8, or name the charset in the Content-Type or the collector's params`,
+  };
 }
 
 /** Reads bytes in an encoding that `encodingOf` gave, without looking for marks. */

@@ -1,5 +1,5 @@
 import { brotliDecompress, type CompressCallback, gunzip, inflate, inflateRaw } from "node:zlib";
-import { isZlib } from "../../payload/compression.js";
+import { isZlib } from "./compression.js";
 
 export type Decompress = (body: Buffer, options: { maxOutputLength: number }, then: CompressCallback) => void;
 

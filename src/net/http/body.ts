@@ -1,0 +1,43 @@
+import type { IncomingMessage } from "node:http";
+import { promisify } from "node:util";
+import { codeOf } from "../../component/cause.js";
+import { MEGABYTE } from "../../lang/limits.js";
+import { excerpt } from "../../lang/value-error.js";
+import { DECOMPRESSORS } from "../../payload/encoding.js";
+import { HttpError } from "./request.js";
+
+const MOST_CODINGS = 2;
+
+/** `from` names the server in messages. Stops reading as soon as `limit` is passed. */
+export async function readBody(response: IncomingMessage, limit: number, from: string): Promise<Buffer> {
+  const refuse = (what: string): HttpError => new HttpError("refused", `the answer of ${from} ${what}`);
+  const tooLarge = `is larger than the limit of ${limit / MEGABYTE} MB`;
+  const announced = Number(response.headers["content-length"]);
+  const chunks: Buffer[] = [];
+  let size = 0;
+  for await (const chunk of response as AsyncIterable<Buffer>) {
+    size += chunk.length;
+    if (size > limit || announced > limit) throw refuse(tooLarge);
+    chunks.push(chunk);
+  }
+
+  let body: Buffer = Buffer.concat(chunks, size);
+  // Some servers put a charset or "none" there, and send the body as it is.
+  const codings = (response.headers["content-encoding"]?.toLowerCase().match(/[^\s,]+/g) ?? []).filter(
+    (coding) => !/^(identity|none|utf-?8)$/.test(coding),
+  );
+  if (size === 0) return body;
+  if (codings.length > MOST_CODINGS) throw refuse(`is compressed more than ${MOST_CODINGS} times over`);
+  for (const coding of codings.reverse()) {
+    const decompress = DECOMPRESSORS.get(coding);
+    if (!decompress) throw refuse(`has the unknown Content-Encoding ${excerpt(coding)}`);
+    try {
+      body = await promisify(decompress)(body, { maxOutputLength: limit });
+    } catch (error) {
+      throw refuse(
+        codeOf(error) === "ERR_BUFFER_TOO_LARGE" ? `${tooLarge} when decompressed` : `is corrupt ${coding} data`,
+      );
+    }
+  }
+  return body;
+}

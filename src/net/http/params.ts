@@ -1,0 +1,76 @@
+// The settings of HTTP clients. No error quotes a value, since any part of one may be a secret.
+import { converted, durationOrDefault, map, optional, type Place, withRules } from "../../component/params.js";
+import { LangError } from "../../lang/error.js";
+import { tlsParams } from "../tls.js";
+import { CONTROL, FRAMING, TOKEN } from "./headers.js";
+
+const FORM = "write http://host:port/path or https://host/path, and an IPv6 address in brackets";
+const ENCODING = "percent-encode the user and password: @ is %40, / is %2F, ? is %3F, # is %23";
+
+/** Throws a LangError. */
+export function parseHttpUrl(typed: string): URL {
+  const text = typed.trim();
+  const scheme = /^([a-z][a-z\d+.-]*):\/\//i.exec(text)?.[1];
+  if (!scheme) throw new LangError("the address must begin with http:// or https://", 0);
+  if (!/^https?$/i.test(scheme)) throw new LangError(`unknown scheme "${scheme}"`, 0, "use http or https");
+  const control = text.search(/\p{Cc}/u);
+  if (control >= 0) throw new LangError("the address holds a line break or another control character", control);
+  // The parser would take the first word of the path for a host that was left out.
+  const url = /^\w+:\/\/[/\\]/.test(text) ? null : URL.parse(text);
+  if (!url || url.hash.includes("@") || url.port === "0") {
+    throw new LangError("this is not a valid address", 0, text.includes("@") ? ENCODING : FORM);
+  }
+  return url;
+}
+
+export function httpUrl(description: string, options: { default?: string; examples?: string[] } = {}) {
+  return converted(description, "URL", parseHttpUrl, options);
+}
+
+/** An address under a service's own, which keeps its path and query. Each segment is escaped. */
+export function below(base: URL, ...segments: string[]): URL {
+  const url = new URL(base);
+  url.pathname = [url.pathname.replace(/\/+$/, ""), ...segments.map(encodeURIComponent)].join("/");
+  return url;
+}
+
+export function httpMethod(description: string, fallback: string) {
+  const convert = (typed: string): string => {
+    if (!TOKEN.test(typed.trim())) throw new LangError("expected a method such as GET or POST", 0);
+    return typed.trim().toUpperCase();
+  };
+  return converted(description, "HTTP method", convert, { default: fallback, examples: ["GET", "POST", "PUT"] });
+}
+
+function parseHeaderValue(typed: string): string {
+  const value = typed.trim();
+  if (CONTROL.test(value)) throw new LangError("a header cannot hold a line break or another control character", 0);
+  return value;
+}
+
+/** A secret that is sent in a header. */
+export function headerSecret(description: string) {
+  return converted(description, "text", parseHeaderValue, { writeOnly: true });
+}
+
+export function checkHeaderNames(headers: Record<string, unknown>, place: Place): void {
+  const seen = new Set<string>();
+  for (const name of Object.keys(headers)) {
+    // The key of `Authorization Bearer abc:` is the secret, so the error is the map's and not the key's.
+    if (!TOKEN.test(name)) place.error("a header's name can have only letters, digits and -", 'write "Name: value"');
+    else if (FRAMING.test(name)) place.at(name).warn("is ignored, since it is worked out from the body");
+    else if (seen.has(name.toLowerCase())) place.at(name).error("this header is set twice, in two letter cases");
+    seen.add(name.toLowerCase());
+  }
+}
+
+export function httpHeaders(description: string) {
+  const value = withRules(converted("The header's value.", "text", parseHeaderValue), { keepEmpty: true });
+  return withRules(map(description, value, { default: {} }), { check: checkHeaderNames });
+}
+
+/** The params of every component that makes requests, named as in HttpRequest. */
+export const clientParams = {
+  timeout: durationOrDefault("How long one request may take, from connecting to the answer's last byte.", "10s"),
+  tls: optional(tlsParams),
+};

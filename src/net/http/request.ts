@@ -1,0 +1,44 @@
+import type { IncomingHttpHeaders } from "node:http";
+import { DeliveryError } from "../../component/definition.js";
+import type { TlsParams } from "../tls.js";
+
+export interface HttpRequest {
+  /** A user and password in it are sent as Basic authentication, unless `headers` has an Authorization. */
+  url: URL;
+  /** Default GET. */
+  method?: string;
+  /** Names in any letter case. Values go as UTF-8, and an undefined one is left out. */
+  headers?: Record<string, string | undefined>;
+  body?: Buffer | string;
+  /** Milliseconds for all of it: the name look-up, each redirect, and the body's last byte. */
+  timeout: number;
+  signal?: AbortSignal;
+  tls?: TlsParams;
+  /**
+   * The most bytes that a successful answer may have, before and after decompression. Without it, and for every other
+   * answer, the body is only an explanation: one that is long or broken is left out, and the status stands.
+   */
+  limit?: number;
+  /** Reads answers that break the rules of HTTP, as those of small devices do. Undefined where it is not a param. */
+  lenient?: boolean;
+  /** Asked before each redirect is followed. Gives the reason not to, if there is one. */
+  veto?(to: URL, status: number): string | undefined;
+}
+
+export interface HttpResponse {
+  /** Where the answer came from, after any redirects. */
+  url: URL;
+  status: number;
+  /** The status is 2xx. */
+  ok: boolean;
+  headers: IncomingHttpHeaders;
+  /** Decompressed. */
+  body: Buffer;
+}
+
+/** Of a URL its message names only the origin, since a path can be a secret too, and of a header only the name. */
+export class HttpError extends DeliveryError {}
+
+export function isSuccess(status: number): boolean {
+  return status >= 200 && status < 300;
+}

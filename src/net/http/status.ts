@@ -1,0 +1,78 @@
+// What an answer other than 2xx means.
+import { unescape as percentDecode } from "node:querystring";
+import { lazy } from "../../lang/lazy.js";
+import { type Fields, isFields } from "../../lang/value.js";
+import { decodePayload } from "../../payload/index.js";
+import { basicLoginOf } from "./headers.js";
+import { HttpError, type HttpRequest, type HttpResponse } from "./request.js";
+
+const http = lazy<typeof import("node:http")>("node:http");
+
+/** A server's slip must not silence a source or a sink for good. */
+const LONGEST_WAIT = 86_400_000;
+const MAY_PASS = new Set([401, 403, 408, 429]);
+/** Where APIs put the reason, the most telling first. */
+const REASON_FIELDS = ["errorDescription", "error_description", "message", "detail", "error"];
+const LONGEST_REASON = 200;
+/** Hiding anything shorter would hide ordinary words and numbers. */
+const SHORTEST_PRIVATE = 4;
+
+/** Milliseconds until a Unix time that the server named, by the server's clock, since ours may be days off. */
+export function waitUntil(time: number, { headers }: HttpResponse): number | undefined {
+  const wait = time - (Date.parse(headers.date ?? "") || Date.now());
+  return wait > 0 ? Math.min(wait, LONGEST_WAIT) : undefined;
+}
+
+/** Milliseconds. */
+export function retryAfterOf(response: HttpResponse): number | undefined {
+  const asked = response.headers["retry-after"] ?? "";
+  if (/^\d+(\.\d+)?$/.test(asked)) return Math.min(Number(asked) * 1000, LONGEST_WAIT);
+  return /[a-z]/i.test(asked) ? waitUntil(Date.parse(asked), response) : undefined;
+}
+
+/** The fields of an answer that is a JSON object, and else none. */
+export function fieldsOf({ body }: HttpResponse): Fields {
+  const { value } = decodePayload({ topic: "", body });
+  return isFields(value) ? value : {};
+}
+
+/** Servers like to quote the request in their complaint. */
+function privatePartsOf({ url, headers }: HttpRequest): string[] {
+  const values = [basicLoginOf(url), ...Object.values(headers ?? {})].flatMap((value = "") => [
+    value,
+    ...value.split(/[\s;=,]+/),
+  ]);
+  const inUrl = [
+    url.pathname,
+    url.search.slice(1),
+    ...(url.search.match(/[^?&=]+(?=&|$)/g) ?? []),
+    url.username,
+    url.password,
+  ];
+  return [...values, ...inUrl, ...inUrl.map((part) => percentDecode(part)), ...url.searchParams.values()]
+    .filter((part) => part.length >= SHORTEST_PRIVATE)
+    .sort((a, b) => b.length - a.length);
+}
+
+function reasonOf(request: HttpRequest, response: HttpResponse): string {
+  const fields = fieldsOf(response);
+  const stated = REASON_FIELDS.map((name) => [fields[name]].flat()).find(([first]) => typeof first === "string");
+  const isText = response.headers["content-type"]?.startsWith("text/plain");
+  const text = stated?.join("; ") ?? (isText ? response.body.toString() : "");
+  const hidden = privatePartsOf(request).reduce((rest, part) => rest.replaceAll(part, "***"), text);
+  const line = hidden.replace(/[\s\p{Cc}]+/gu, " ").trim();
+  return line.length > LONGEST_REASON ? `${line.slice(0, LONGEST_REASON).replace(/\S*$/, "")}…` : line;
+}
+
+/** 401, 403, 408, 429 and 5xx may pass, so they are `refused`. Any other 4xx is `invalid`. */
+export function statusError(request: HttpRequest, response: HttpResponse): HttpError {
+  const { status, url } = response;
+  const name = http().STATUS_CODES[status] ?? "";
+  const reason = reasonOf(request, response);
+  let message = `${url.origin} answered ${status} ${name}`.trim();
+  if (reason && reason.toLowerCase() !== name.toLowerCase()) message += `: ${reason}`;
+  if (url.origin !== request.url.origin)
+    message += ` (${request.url.origin} redirects there, and credentials do not follow)`;
+  const kind = status >= 400 && status < 500 && !MAY_PASS.has(status) ? "invalid" : "refused";
+  return new HttpError(kind, message, retryAfterOf(response));
+}
