@@ -1,16 +1,43 @@
+import { setMaxListeners } from "node:events";
 import { causeOf } from "../component/cause.js";
 import { type Context, Unavailable } from "../component/context.js";
 import type { Running } from "../component/definition.js";
-import { duration } from "../component/params.js";
+import { converted, durationOrDefault, optional } from "../component/params.js";
 import { atMost, sleep } from "../component/wait.js";
+import { LangError } from "../lang/error.js";
 import { MEGABYTE } from "../lang/limits.js";
+import { encodingOf } from "../payload/text.js";
 
 /** The most that one poll may read, in bytes. */
 export const LARGEST_POLL = 16 * MEGABYTE;
+export const OVER_THE_LIMIT = `larger than the limit of ${LARGEST_POLL / MEGABYTE} MB`;
 const STOP_GRACE = 2000;
 
 export function interval(fallback: string) {
-  return duration("The time from the start of one poll to the start of the next.", { default: fallback });
+  return durationOrDefault("The time from the start of one poll to the start of the next.", fallback);
+}
+
+/** The `charset` param. The code gets the standard name. */
+export function charset(description: string) {
+  const convert = (typed: string): string => {
+    const encoding = encodingOf(typed);
+    if (!encoding) throw new LangError("unknown charset", 0, "use a name such as utf-8, windows-1252 or shift_jis");
+    return encoding;
+  };
+  return optional(converted(description, "charset", convert, { examples: ["windows-1252"] }));
+}
+
+/** The content type of bytes of which only the encoding is known, if that. */
+export function textIn(encoding: string | undefined): string | undefined {
+  return encoding && `text/plain; charset=${encoding}`;
+}
+
+/** A poll for each alias. */
+export function pollsOf<Source>(
+  topics: Record<string, Source>,
+  pollOf: (source: Source, alias: string) => Poll,
+): Record<string, Poll> {
+  return Object.fromEntries(Object.entries(topics).map(([alias, source]) => [alias, pollOf(source, alias)]));
 }
 
 /** Reads one source once and emits what it finds. May give the least milliseconds to wait before the next poll. */
@@ -29,6 +56,7 @@ export interface Pollers extends Running {
 export function pollers(sources: Record<string, Poll>, every: number, { report }: Pick<Context, "report">): Pollers {
   const stopping = new AbortController();
   const { signal } = stopping;
+  setMaxListeners(0, signal);
   const pauses = new Map<string, AbortController>();
   let running: Promise<void>[] = [];
 

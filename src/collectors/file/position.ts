@@ -1,0 +1,76 @@
+// A place in a log that can be recognised again, also under another name or in a copy.
+import { hash } from "node:crypto";
+import type { FileHandle } from "node:fs/promises";
+import { markedEncoding } from "../../payload/text.js";
+import { linesIn, unitOf } from "./lines.js";
+import { readAt } from "./open.js";
+
+/** So many bytes before the offset show whether a file is still the one that was read. */
+const MARK = 1024;
+const LOOK_BACK = 64 * 1024;
+
+/** Stored as a note. */
+export type Position = {
+  /** Empty while there has been no file. */
+  inode: string;
+  offset: number;
+  /** The digest of the bytes before `offset`. */
+  mark: string;
+  /** The file's time of change when it was last read, in Unix milliseconds. A copy that holds more is no older. */
+  modified: number;
+  /** The offset is inside a line that is too long. */
+  skipping: boolean;
+};
+
+function markOf(before: Buffer): string {
+  return hash("sha256", before.subarray(-MARK), "base64");
+}
+
+export function startOf(inode: string): Position {
+  return { inode, offset: 0, mark: markOf(Buffer.alloc(0)), modified: 0, skipping: false };
+}
+
+export async function identify(
+  file: FileHandle,
+): Promise<{ inode: string; size: number; modified: number; deleted: boolean }> {
+  const { ino, size, mtimeMs, nlink } = await file.stat({ bigint: true });
+  return { inode: String(ino), size: Number(size), modified: Number(mtimeMs), deleted: nlink === 0n };
+}
+
+export async function encodingIn(file: FileHandle, charset = "utf-8"): Promise<string> {
+  return markedEncoding(await readAt(file, 0, 4)) ?? charset;
+}
+
+export interface Window {
+  /** What follows the position. */
+  bytes: Buffer;
+  /** The position after so many of them. */
+  after(count: number): Position;
+}
+
+/** Undefined when the file no longer has what was read. One read shows both, so no truncation can come between. */
+export async function readFrom(file: FileHandle, position: Position, length: number): Promise<Window | undefined> {
+  const behind = Math.min(position.offset, MARK);
+  const all = await readAt(file, position.offset - behind, behind + length);
+  if (markOf(all.subarray(0, behind)) !== position.mark) return undefined;
+  return {
+    bytes: all.subarray(behind),
+    after: (count) => ({ ...position, offset: position.offset + count, mark: markOf(all.subarray(0, behind + count)) }),
+  };
+}
+
+export async function holds(file: FileHandle, position: Position): Promise<boolean> {
+  return (await readFrom(file, position, 0)) !== undefined;
+}
+
+/** After the last whole line, so that one that is being written is not cut in two. */
+export async function endOf(file: FileHandle, charset: string | undefined): Promise<Position> {
+  const { inode, size, modified } = await identify(file);
+  const encoding = await encodingIn(file, charset);
+  const from = Math.max(0, size - (size % unitOf(encoding)) - LOOK_BACK);
+  let offset = from;
+  for (const { next } of linesIn(await readAt(file, from, size - from), encoding)) offset = from + next;
+  const behind = Math.min(offset, MARK);
+  const mark = markOf(await readAt(file, offset - behind, behind));
+  return { inode, offset, mark, modified, skipping: from > 0 && offset === from };
+}

@@ -1,0 +1,181 @@
+import type { FileHandle } from "node:fs/promises";
+import { codeOf } from "../../component/cause.js";
+import { type Context, Unavailable } from "../../component/context.js";
+import type { Incoming } from "../../component/event.js";
+import { decodeText } from "../../payload/text.js";
+import { LARGEST_POLL, OVER_THE_LIMIT, textIn } from "../poll.js";
+import { linesIn, unitOf } from "./lines.js";
+import { openFile, unreadable } from "./open.js";
+import { encodingIn, endOf, holds, identify, type Position, readFrom, startOf } from "./position.js";
+import { findNext, findRotated } from "./rotation.js";
+
+const CHUNK = 64 * 1024;
+/** The longest line, and room for its end. */
+const LARGEST_CHUNK = LARGEST_POLL + 4;
+/** In one commit, so that a long backlog does not make other events wait. */
+const MOST_LINES = 500;
+
+function ifMissing(error: unknown): undefined {
+  if (codeOf(error) !== "ENOENT") throw error;
+}
+
+/** Publishes each line of a log once. The position moves only in the commit that holds the lines before it. */
+export class Tail {
+  readonly #key: string;
+  #position = startOf("");
+  #begun = false;
+  /** Kept open, so that its last lines can be read wherever a rotation takes it. */
+  #file: FileHandle | undefined;
+
+  constructor(
+    private readonly path: string,
+    private readonly topic: string,
+    private readonly params: { from: "end" | "start"; charset?: string },
+    private readonly context: Context,
+  ) {
+    this.#key = `file tail ${JSON.stringify([topic, path])}`;
+  }
+
+  async poll(signal: AbortSignal): Promise<void> {
+    try {
+      if (!this.#begun) await this.#begin(signal);
+      this.#begun = true;
+      // A file that is rewritten all the time, as in /proc, must not keep one poll going for good.
+      for (let truncations = 0; truncations < 2; ) {
+        const file = this.#file ?? (await this.#find());
+        if (!(await this.#drain(file, signal))) {
+          truncations++;
+          await this.close();
+        } else if (!(await this.#moveOn(file, signal))) return;
+      }
+    } catch (error) {
+      if (error instanceof Unavailable) throw error;
+      // A handle on a network share can go stale, and only a new one mends that.
+      if (codeOf(error) === "ESTALE" || codeOf(error) === "EIO") await this.close();
+      throw unreadable(this.path, error);
+    }
+  }
+
+  async close(): Promise<void> {
+    const file = this.#file;
+    this.#file = undefined;
+    await file?.close().catch(() => {});
+  }
+
+  async #begin(signal: AbortSignal): Promise<void> {
+    const noted = await this.context.notes.get(this.#key);
+    if (noted) {
+      this.#position = noted as Position;
+      return;
+    }
+    if (this.params.from === "end" && this.#position.inode === "") {
+      this.#file ??= await openFile(this.path).catch(ifMissing);
+      if (this.#file) this.#position = await endOf(this.#file, this.params.charset);
+    }
+    await this.#commit([], this.#position, signal);
+  }
+
+  /** Opens the file that has the position, or else the log from its start. */
+  async #find(): Promise<FileHandle> {
+    const position = this.#position;
+    const current = await openFile(this.path).catch(ifMissing);
+    try {
+      const same =
+        current && [(await identify(current)).inode, ""].includes(position.inode) && (await holds(current, position));
+      this.#file = (same ? current : await findRotated(this.path, position)) ?? current ?? (await openFile(this.path));
+      const { inode } = await identify(this.#file);
+      this.#position = (await holds(this.#file, position)) ? { ...position, inode } : startOf(inode);
+      if (this.#position.offset < position.offset) {
+        this.context.report.warn(
+          `${this.path} was truncated or replaced, and is read from its start; any lines that were added just before are missed`,
+        );
+      }
+      return this.#file;
+    } finally {
+      if (current !== this.#file) await current?.close();
+    }
+  }
+
+  /** Goes to the next file after a rotation. False when there is none yet. */
+  async #moveOn(file: FileHandle, signal: AbortSignal): Promise<boolean> {
+    let next = await openFile(this.path);
+    try {
+      const { inode, size } = await identify(next);
+      const old = await identify(file);
+      if (inode === old.inode) return false;
+      const between = await findNext(this.path, old.inode);
+      // Until its program writes to the new file, it may still be writing to the old one.
+      if (between === undefined && size === 0) return false;
+      if (between !== undefined) {
+        await next.close();
+        next = await openFile(between);
+      }
+      // An editor or rsync replaces a file by one that begins alike.
+      const continues = old.deleted && this.#position.offset > 0 && (await holds(next, this.#position));
+      if (!continues) await this.#drain(file, signal, "to the last byte");
+      const adopted = (await identify(next)).inode;
+      this.#position = continues ? { ...this.#position, inode: adopted } : startOf(adopted);
+      [this.#file, next] = [next, file];
+      return true;
+    } finally {
+      await next.close();
+    }
+  }
+
+  /** Publishes the lines after the position. False when the file no longer has it. */
+  async #drain(file: FileHandle, signal: AbortSignal, finish?: "to the last byte"): Promise<boolean> {
+    for (let length = CHUNK; ; ) {
+      signal.throwIfAborted();
+      const { modified } = await identify(file);
+      const window = await readFrom(file, this.#position, length);
+      if (!window) return false;
+      const { bytes } = window;
+      if (bytes.length === 0) return true;
+      const encoding = await encodingIn(file, this.params.charset);
+      let { skipping } = this.#position;
+      const lines: Buffer[] = [];
+      let used = 0;
+      for (const { start, end, next } of linesIn(bytes, encoding)) {
+        if (end > start && !skipping) lines.push(bytes.subarray(start, end));
+        [used, skipping] = [next, false];
+        if (lines.length === MOST_LINES) break;
+      }
+
+      if (used === 0 && bytes.length < length) {
+        if (!finish || skipping) return true;
+        lines.push(bytes);
+        used = bytes.length;
+      } else if (used === 0 && !skipping && length < LARGEST_CHUNK) {
+        length = Math.min(length * 4, LARGEST_CHUNK);
+        continue;
+      } else if (used === 0) {
+        if (!skipping) this.#reportLongLine();
+        [used, skipping] = [bytes.length - (bytes.length % unitOf(encoding)), true];
+      }
+      const events = lines.flatMap((line) => this.#eventOf(line, encoding) ?? []);
+      await this.#commit(events, { ...window.after(used), modified, skipping }, signal);
+      length = CHUNK;
+    }
+  }
+
+  #reportLongLine(): void {
+    this.context.report.count("errors");
+    this.context.report.warn(
+      `the line at byte ${this.#position.offset + 1} of ${this.path} is ${OVER_THE_LIMIT}, and is skipped`,
+    );
+  }
+
+  /** Undefined for a blank line. One that cannot be decoded goes as it is, for the pipeline to report. */
+  #eventOf(line: Buffer, encoding: string): Incoming | undefined {
+    const { text, broken } = decodeText(line, encoding);
+    if (broken !== undefined) return { topic: this.topic, body: Buffer.from(line), contentType: textIn(encoding) };
+    return text.trim() === "" ? undefined : { topic: this.topic, body: Buffer.from(text) };
+  }
+
+  async #commit(events: Incoming[], position: Position, signal: AbortSignal): Promise<void> {
+    // After a reload the position belongs to this tail's successor.
+    signal.throwIfAborted();
+    await this.context.emit({ events, note: { key: this.#key, value: position } });
+    this.#position = position;
+  }
+}

@@ -1,0 +1,34 @@
+import { basename, dirname } from "node:path";
+import { causeOf } from "../../component/cause.js";
+import type { Reporter } from "../../component/context.js";
+
+const SILENT = /^\/(proc|sys)\//;
+/** Kubernetes changes a mounted file by swapping this link beside it. */
+const SWAPPED_LINK = "..data";
+
+/** Calls `changed` whenever the file may have changed, appeared or been replaced. Returns what ends that. */
+export function watchFile(path: string, changed: () => void, report: Reporter): () => Promise<void> {
+  if (SILENT.test(path)) return async () => {};
+  const folder = dirname(path);
+  const names = [basename(path), SWAPPED_LINK];
+  const failed = (error: unknown): undefined =>
+    void report.warn(`cannot watch ${path}, so it is read only at each interval: ${causeOf(error)}`);
+  // The folder is watched, since a watch on the file ends with a rotation. Raw events count, since chokidar drops a
+  // change that comes within 50 ms of another.
+  const watcher = import("chokidar")
+    .then(({ watch }) =>
+      watch(folder, {
+        depth: 0,
+        ignoreInitial: true,
+        ignored: (other) => dirname(other) === folder && other !== path && other !== folder,
+      })
+        .on("ready", changed)
+        .on("all", changed)
+        .on("raw", (_, name, details) => {
+          if (names.includes(name) || (details as { watchedPath?: string }).watchedPath === path) changed();
+        })
+        .on("error", failed),
+    )
+    .catch(failed);
+  return async () => (await watcher)?.close();
+}

@@ -1,0 +1,31 @@
+import { defineCollector } from "../../component/definition.js";
+import { converted, duration, group } from "../../component/params.js";
+import { LangError } from "../../lang/error.js";
+import { charset, interval, pollers, pollsOf, textIn } from "../poll.js";
+import { runCommand } from "./command.js";
+
+function parseCommand(typed: string): string {
+  if (typed.includes("\0")) throw new LangError("a command cannot hold a NUL character", typed.indexOf("\0"));
+  return typed;
+}
+
+export const shell = defineCollector({
+  summary: "Runs commands at an interval, and publishes the standard output of each run that exits with 0.",
+  params: group("How the commands are run.", {
+    interval: interval("10s"),
+    timeout: duration("How long a command may run. Then it is ended, with all that it has started.", {
+      default: "30s",
+    }),
+    charset: charset("The output's encoding, if it is not UTF-8."),
+  }),
+  source: converted("A command for `sh -c`. It runs in the config's folder, with no input.", "text", parseCommand),
+  example: "type: shell\nparams: { interval: 1m }\ntopics:\n  disk: df --output=pcent / | tail -n 1",
+
+  create({ interval, timeout, charset }, topics, context) {
+    const polls = pollsOf(topics, (command, topic) => async (signal) => {
+      const body = await runCommand(command, context.folder, timeout, signal);
+      await context.emit({ events: [{ topic, body, contentType: textIn(charset) }] });
+    });
+    return pollers(polls, interval, context);
+  },
+});
