@@ -1,8 +1,10 @@
 // Runs the built program as a user would. Whatever a test starts or writes here is removed when the test ends.
 import { spawn } from "node:child_process";
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { request } from "node:http";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
+import { json } from "node:stream/consumers";
 import { fileURLToPath } from "node:url";
 import { onTestFinished, vi } from "vitest";
 
@@ -98,6 +100,17 @@ export async function startDaemon(config, { env, files, args = [], folder = fold
     restart: (next) => startDaemon(next, { env, args, folder }),
     /** Runs another command beside the daemon. */
     cli: (...words) => siphon(words, { cwd: folder, env }),
+    /** The same with `--json`, parsed. */
+    ask: async (...words) => JSON.parse((await siphon([...words, "--json"], { cwd: folder, env })).stdout),
+    /** Calls the API on the data folder's socket, as in `api("GET /api/status")`. */
+    api: (route) =>
+      new Promise((resolve, reject) => {
+        const [method, path] = route.split(" ");
+        const socketPath = join(folder, ".siphon/siphon.sock");
+        request({ socketPath, method, path, agent: false }, (response) => resolve(json(response)))
+          .on("error", reject)
+          .end();
+      }),
   });
 }
 

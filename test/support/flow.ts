@@ -1,6 +1,8 @@
 // A daemon whose webhook feeds the pipelines under test, and whose output is printed.
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { expect } from "vitest";
-import { post, startDaemon } from "./daemon.ts";
+import { eventually, post, startDaemon } from "./daemon.ts";
 import { freePort } from "./ports.ts";
 
 /** `rest` is YAML that goes on inside `sinks:`, or begins another top-level key. The topics are `a` and `b`. */
@@ -28,6 +30,20 @@ function extend(daemon, port) {
     /** Waits until exactly these lines have been printed. Anything but text is compared as JSON. */
     printed: (...lines) =>
       expect.poll(daemon.lines).toEqual(lines.map((line) => (typeof line === "string" ? line : JSON.stringify(line)))),
+    save: (rest) => writeFileSync(join(daemon.folder, "config.yaml"), flowConfig(port, rest)),
+    async reload(rest) {
+      daemon.save(rest);
+      expect(await daemon.api("POST /api/reload")).toMatchObject({ ok: true });
+    },
+    /** The dead letters, oldest first, once there are `count`. */
+    letters: (count) =>
+      eventually(async () => {
+        const { letters } = await daemon.api("GET /api/dead?limit=1000");
+        expect(letters).toHaveLength(count);
+        return letters.reverse();
+      }),
+    /** One collector's, pipeline's or sink's part of the status. */
+    part: async (name) => (await daemon.api("GET /api/status")).parts.find((part) => part.name === name),
     restart: async (rest) => extend(await restart(rest === undefined ? undefined : flowConfig(port, rest)), port),
   });
 }
