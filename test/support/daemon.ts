@@ -6,7 +6,8 @@ import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { json } from "node:stream/consumers";
 import { fileURLToPath } from "node:url";
-import { onTestFinished, vi } from "vitest";
+import { vi } from "vitest";
+import { whenDone } from "./lifetime.ts";
 
 export const BIN = fileURLToPath(new URL("../../bin/siphon.js", import.meta.url));
 
@@ -17,7 +18,7 @@ export const eventually = (check, timeout = Number(process.env.TEST_PATIENCE ?? 
 /** A new folder that holds `files`, a map of relative paths to contents. */
 export function folderWith(files = {}) {
   const folder = mkdtempSync(join(tmpdir(), "siphon-"));
-  onTestFinished(() => rmSync(folder, { recursive: true, force: true }));
+  whenDone(() => rmSync(folder, { recursive: true, force: true }));
   for (const [name, content] of Object.entries(files)) {
     mkdirSync(dirname(join(folder, name)), { recursive: true });
     writeFileSync(join(folder, name), content);
@@ -55,7 +56,7 @@ export function launch(command, args, { cwd, env = {}, input, ...options } = {})
   child.stdout.setEncoding("utf8").on("data", (text) => (program.stdout += text));
   child.stderr.setEncoding("utf8").on("data", (text) => (program.stderr += text));
   child.stdin.on("error", () => {}).end(input);
-  onTestFinished(() => program.stop("SIGKILL"));
+  whenDone(() => program.stop("SIGKILL"));
   return program;
 }
 
