@@ -11,8 +11,18 @@ export default defineConfig({
   test: {
     maxWorkers: 2,
     projects: [
-      { test: { ...patience, name: "core", include: ["test/**/*.test.ts"], exclude: ["test/real/**"] } },
+      {
+        test: { ...patience, name: "core", include: ["test/**/*.test.ts"], exclude: ["test/real/**", "test/hass/**"] },
+      },
       { test: { ...patience, name: "real", include: ["test/real/**/*.test.ts"] } },
+      {
+        test: {
+          ...patience,
+          name: "hass",
+          include: ["test/hass/**/*.test.ts"],
+          globalSetup: "test/hass/support/install.ts",
+        },
+      },
     ],
   },
 });

@@ -1,0 +1,67 @@
+// Home Assistant's process, its configuration folder and its log.
+import { randomUUID } from "node:crypto";
+import { fileURLToPath } from "node:url";
+import { inject } from "vitest";
+import { eventually, folderWith, launch } from "../../support/daemon.ts";
+import { freePort } from "../../support/ports.ts";
+
+const LAUNCHER = fileURLToPath(new URL("on_loopback.py", import.meta.url));
+const START_TIMEOUT = 90_000;
+const RECORD_START = /^(?=(?:[\d-]+ [\d:.]+ )?[A-Z]+ \()/m;
+const RECORD = /^(?:\S+ \S+ )?(?<level>[A-Z]+) \(.*?\) \[(?<logger>.*?)\] (?<message>.*)/s;
+
+const filesFor = (port) => ({
+  "configuration.yaml": `
+homeassistant: { time_zone: UTC, unit_system: metric, country: GB }
+http: { server_host: 127.0.0.1, server_port: ${port} }
+# With a folder to serve from, it does without the package of the web interface.
+frontend: { development_repo: . }
+logger: { default: info }
+automation: !include automations.yaml
+`,
+  "automations.yaml": "[]",
+  // An unfinished welcome wizard imports the cloud and voice integrations, whose packages take minutes to compile.
+  ".storage/onboarding": JSON.stringify({
+    version: 4,
+    key: "onboarding",
+    data: { done: ["user", "core_config", "analytics", "integration"] },
+  }),
+});
+
+/** A Home Assistant that has its port and an administrator, but is not running yet. */
+export async function prepareServer() {
+  const port = await freePort();
+  const folder = folderWith(filesFor(port));
+  const admin = { username: "admin", password: randomUUID() };
+  const hass = (...args) => launch(inject("hassPython"), ["-I", LAUNCHER, ...args], { cwd: folder });
+
+  const adding = hass("--script", "auth", "--config", folder, "add", admin.username, admin.password);
+  if ((await adding.exited) !== 0) throw new Error(`cannot add a user:\n${adding.stdout}${adding.stderr}`);
+
+  const runs = [];
+  const current = () => runs.at(-1);
+  return {
+    port,
+    admin,
+    pid: () => current().pid,
+    /** Every record of every run so far, as `{ level, logger, message }`. Text that is no record counts as an error. */
+    log: () =>
+      runs
+        .flatMap(({ stderr }) => stderr.split(RECORD_START))
+        .map((text) => text.trim())
+        .filter(Boolean)
+        .map((text) => ({ level: "ERROR", logger: "stderr", message: text, ...text.match(RECORD)?.groups })),
+    /** Waits until this run has logged `text`, and gives up at once if it cannot any more. */
+    async waitForLog(text) {
+      const run = current();
+      const broken = () => !run.running || run.stderr.includes("Activating recovery mode");
+      const failure = () => new Error(`Home Assistant has not logged "${text}":\n${run.stderr}`);
+      await eventually(() => {
+        if (!run.stderr.includes(text) && !broken()) throw failure();
+      }, START_TIMEOUT);
+      if (broken()) throw failure();
+    },
+    start: () => void runs.push(hass("--config", folder, "--skip-pip", "--log-no-color")),
+    stop: () => current().stop(),
+  };
+}
