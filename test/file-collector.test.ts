@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { gzipSync } from "node:zlib";
 import { describe, expect, test } from "vitest";
 import { check, folderWith } from "./support/daemon.ts";
+import { startHttpMock } from "./support/http-mock.ts";
 import { pollingConfig, startPolling } from "./support/polling.ts";
 
 const OFTEN = { interval: "20ms" };
@@ -236,15 +237,33 @@ describe("tail", () => {
     expect(daemon.logged(/the line at byte 300002 of .* is larger than the limit of 16 MB/)).toHaveLength(1);
   });
 
+  test("waits while the outbox is full, and then goes on where it was", async () => {
+    const mock = await startHttpMock(() => ({ status: 429, headers: { "retry-after": "0" } }));
+    const lines = ["a", "b", "c"].map((letter) => letter.repeat(2000));
+    const { daemon, append } = await tail(`${lines[0]}\n`, undefined, {
+      limits: { outbox_mb: 0.001 },
+      sinks: { out: { type: "ntfy", params: { url: mock.url, topic: "t" }, retry: { max_delay: "20ms" } } },
+    });
+    await mock.received(1);
+    append("app.log", `${lines[1]}\n${lines[2]}\n`);
+    await daemon.waitForLog(/the outbox is full/);
+    const delivered = [];
+    mock.answer = ({ body }) => delivered.push(JSON.parse(body)) && {};
+    await expect.poll(() => delivered).toEqual(lines);
+    append("app.log", "last\n");
+    await expect.poll(() => delivered).toEqual([...lines, "last"]);
+    expect(daemon.logged(/a is failing/)).toEqual([]);
+  });
+
   const LINES = 20_000;
   const numbered = (count) => Array.from({ length: count }, (_, index) => `{"n":${index + 1}}\n`).join("");
   /** Counts the lines, and prints the last and any that is out of turn. */
-  const counting = (sinks = []) => ({
+  const counting = () => ({
     name: "count",
     topics: ["a"],
     stateful: true,
     transform: [{ seen: "(seen ?? 0) + 1" }],
-    sinks: [{ name: "out", format: "json", spec: "[n, seen]", when: `n != seen || n % 1000 == 0` }, ...sinks],
+    sinks: [{ name: "out", format: "json", spec: "[n, seen]", when: `n != seen || n % 1000 == 0` }],
   });
 
   test("counts each line once through kill -9 and reloads", async () => {

@@ -75,7 +75,7 @@ export interface DeliveryDefaults {
   batch?: number;
   /** Milliseconds. Default 7 days. */
   expires?: number;
-  /** The least time between two deliveries, in milliseconds. */
+  /** The least time between two deliveries, in milliseconds. With it, a write has one message. */
   pace?: number;
   /** Only the newest message is worth sending; those before it count as superseded. */
   newestOnly?: boolean;

@@ -40,7 +40,7 @@ export function policyOf(settings: SinkSettings): Policy {
   const definition = sinkTypeOf(settings);
   const usual: DeliveryDefaults = ("create" in definition && definition.delivery?.(settings.params)) || {};
   return {
-    batch: settings.batch ?? usual.batch ?? 1,
+    batch: usual.pace ? 1 : (settings.batch ?? usual.batch ?? 1),
     expires: settings.expires ?? usual.expires ?? WEEK,
     maxAttempts: settings.retry.max_attempts,
     maxDelay: settings.retry.max_delay,

@@ -19,13 +19,14 @@ export function rateLimited(waitOf: (response: HttpResponse) => number): Contrac
 }
 
 /** After any other redirect a login page would answer 200, and the message would count as delivered. */
-function keepsMessage(_: URL, status: number): string | undefined {
-  return repeatsRequest(status) ? undefined : "the message would not arrive there; correct the url";
+function keepingMessage({ origin }: URL): HttpRequest["veto"] {
+  return (to, status) =>
+    repeatsRequest(status) && to.origin === origin ? undefined : "the message would not arrive there; correct the url";
 }
 
 /** Tries once. Resolves with the answer when the message is delivered, and else rejects with a DeliveryError. */
 export async function deliver(request: HttpRequest, contract: Contract = (usual) => usual): Promise<HttpResponse> {
-  const response = await send({ method: "POST", veto: keepsMessage, ...request });
+  const response = await send({ method: "POST", veto: keepingMessage(request.url), ...request });
   const error = response.ok ? undefined : contract(statusError(request, response), response);
   if (error) throw error;
   return response;

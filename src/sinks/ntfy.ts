@@ -1,0 +1,108 @@
+import { defineSink } from "../component/definition.js";
+import { renderParam, template } from "../component/languages.js";
+import { converted, group, optional, withRules } from "../component/params.js";
+import { LangError } from "../lang/error.js";
+import { deliver, oneByOne, rateLimited } from "../net/http/deliver.js";
+import { below, clientParams, headerSecret, httpUrl } from "../net/http/params.js";
+import { fieldsOf } from "../net/http/status.js";
+
+/** Bytes. ntfy turns a longer message into an attachment, or refuses it. */
+const LONGEST_MESSAGE = 4095;
+const LONGEST_TITLE = 1000;
+const ELLIPSIS = "…";
+const PRIORITIES = ["min", "low", "default", "high", "max"];
+const USUAL_PRIORITY = 3;
+
+/** ntfy's 429 has no Retry-After. Its `code` says which limit it is: the daily quota, failed logins, or else the rate. */
+const WAITS = new Map<unknown, number>([
+  [42908, 15 * 60_000],
+  [42909, 60_000],
+]);
+const RATE_WAIT = 5000;
+const contract = rateLimited((response) => WAITS.get(fieldsOf(response).code) ?? RATE_WAIT);
+
+function parseTopic(typed: string): string {
+  const topic = /^\/?([\w-]{1,64})\/?$/.exec(typed.trim())?.[1];
+  if (!topic)
+    throw new LangError("a topic has up to 64 letters, digits, - and _", 0, "the server's address goes in url");
+  return topic;
+}
+
+/** Undefined for a number that is no priority. */
+function levelOf(typed: string): number | undefined {
+  const word = typed.trim().toLowerCase().replace("urgent", "max");
+  if (PRIORITIES.includes(word)) return PRIORITIES.indexOf(word) + 1;
+  if (!/^-?\d+$/.test(word)) throw new LangError(`expected 1 to 5, or one of ${PRIORITIES.join(", ")}`, 0);
+  return PRIORITIES[Number(word) - 1] ? Number(word) : undefined;
+}
+
+// Siphon runs with any number.
+const priority = withRules(
+  converted(
+    `From 1 to 5, or by name: ${PRIORITIES.join(", ")}.`,
+    "priority",
+    (typed) => levelOf(typed) ?? USUAL_PRIORITY,
+    {
+      default: String(USUAL_PRIORITY),
+    },
+  ),
+  {
+    check(_, place) {
+      if (place.text && !levelOf(place.text)) place.warn(`is not from 1 to 5, so ${USUAL_PRIORITY} is used`);
+    },
+  },
+);
+
+/** Cuts between two characters. */
+function shortened(text: string, bytes: number): string {
+  if (Buffer.byteLength(text) <= bytes) return text;
+  const { read } = new TextEncoder().encodeInto(text, new Uint8Array(bytes - Buffer.byteLength(ELLIPSIS)));
+  return text.slice(0, read) + ELLIPSIS;
+}
+
+/** ntfy decodes RFC 2047, so text that only looks like it is encoded too. */
+function asHeader(title: string): string | undefined {
+  const line = shortened(title.replace(/\p{Cc}+/gu, " ").trim(), LONGEST_TITLE);
+  return /[^ -~]|=\?/.test(line) ? `=?UTF-8?B?${Buffer.from(line).toString("base64")}?=` : line || undefined;
+}
+
+export const ntfy = defineSink({
+  summary: "Sends each message as a push notification through an ntfy server. One past 4,095 bytes is cut short.",
+  params: group("The server, the topic and the notification's look.", {
+    url: httpUrl("The server's address, without the topic. A user and password in it log in.", {
+      examples: ["https://ntfy.sh"],
+    }),
+    topic: converted(
+      "The topic that phones subscribe to. On a public server, anyone who guesses it can read it.",
+      "text",
+      parseTopic,
+    ),
+    token: optional(headerSecret("An access token.")),
+    title: optional(
+      template("The notification's title. Without it, apps show the topic.", { examples: ["{{.room}} is cold"] }),
+    ),
+    priority,
+    ...clientParams,
+  }),
+  example:
+    'type: ntfy\nparams:\n  url: https://ntfy.sh\n  topic: %%NTFY_TOPIC%%\n  title: "Alarm in {{.room}}"\n  priority: high',
+
+  check({ url, topic }, place) {
+    if (url.pathname.split("/").filter(Boolean).at(-1) !== topic) return;
+    place.at("url").warn("ends with the topic, which is added to it again", "give only the server's address");
+  },
+
+  create: ({ url, topic, token, title, priority, ...client }, { report }) => ({
+    write: oneByOne(async (message, signal) => {
+      const body = shortened(message.text, LONGEST_MESSAGE);
+      const headers = {
+        authorization: token && `Bearer ${token}`,
+        "content-type": "text/plain; charset=utf-8",
+        title: title && asHeader(renderParam(title, message)),
+        priority: String(priority),
+      };
+      await deliver({ ...client, url: below(url, topic), headers, body, signal }, contract);
+      if (body !== message.text) report.warn(`a message was cut to ntfy's limit of ${LONGEST_MESSAGE} bytes`);
+    }),
+  }),
+});
