@@ -1,8 +1,12 @@
 import { readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { gunzipSync } from "node:zlib";
 import { DatabaseSync } from "@photostructure/sqlite";
 import { expect, test } from "vitest";
-import { folderWith, siphon, startDaemon } from "./support/daemon.ts";
+import { MIGRATIONS } from "../src/store/sqlite/migrations.ts";
+import { folderWith, post, siphon, startDaemon } from "./support/daemon.ts";
+import { subscribe } from "./support/mqtt.ts";
+import { freePort } from "./support/ports.ts";
 
 const CONFIG = "sinks: {}";
 
@@ -49,4 +53,34 @@ test("another program's file is refused untouched", async () => {
   database.exec("CREATE TABLE theirs (x)");
   database.close();
   await expectRefusedUntouched(foreign, /is not a siphon-ts store/);
+});
+
+test.each(MIGRATIONS.map((_, index) => index + 1))("a data folder of format %i opens whole", async (version) => {
+  const fixture = (name) => readFileSync(new URL(`fixtures/${name}`, import.meta.url));
+  const files = Object.fromEntries(
+    ["siphon.db", "siphon.db-wal"].map((name) => [
+      `.siphon/${name}`,
+      gunzipSync(fixture(`format-${version}/${name}.gz`)),
+    ]),
+  );
+  expect(files[".siphon/siphon.db"].readInt32BE(60)).toBe(version);
+  const env = { PORT: await freePort(), BROKER: await freePort(), HASTE: "1h", VALUE: "float(v)" };
+  await startDaemon(`broker: { port: ${env.BROKER} }`);
+  const watcher = await subscribe(env.BROKER, ["backlog", "hasty"]);
+  const daemon = await startDaemon(fixture("config.yaml"), { files, env });
+  const send = async (body) => (await post(env.PORT, "/in", body, { authorization: "fixture" })).status;
+
+  expect((await daemon.ask("dead", "list")).letters).toMatchObject([
+    { stage: "expired", sink: "hasty", payload: "2" },
+    { stage: "transform", pipeline: "count", payload: '{"room":"Küche","id":1,"v":"21"}' },
+  ]);
+  await daemon.cli("dead", "replay", "--all");
+  expect([await send('{"room":"shed","id":2,"v":2}'), await send('{"room":"shed","id":3,"v":3}')]).toEqual([409, 200]);
+  expect(await watcher.waitFor("backlog", 4)).toEqual([
+    '["Küche",1,9007199254740993,2026,2]',
+    '["shed",1,2,2026,4]',
+    '["Küche",2,9007199254740993,2026,42]',
+    '["shed",2,2,2026,6]',
+  ]);
+  expect(await watcher.waitFor("hasty")).toEqual(["2"]);
 });

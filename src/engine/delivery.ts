@@ -11,7 +11,7 @@ const FIRST_DELAY = 500;
 const LONGEST_WRITE = 10 * 60_000;
 /** The time for a write that began just before its messages expire. */
 const SHORTEST_WRITE = 1000;
-const STORE_RETRY = 1000;
+const STORE_RETRY = 200;
 /** How many messages are looked at in one go when they are not going to be sent. */
 const SWEEP = 1024;
 

@@ -1,18 +1,20 @@
 // Nothing accepted is lost: under reloads, crashes, outages and a full disk. `npm run soak` runs the long form.
 import { execFileSync } from "node:child_process";
-import { renameSync, writeFileSync } from "node:fs";
+import { cpSync, renameSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { DatabaseSync } from "@photostructure/sqlite";
 import { expect, test } from "vitest";
-import { eventually } from "../support/daemon.ts";
+import { BIN, eventually, folderWith, launch, ready } from "../support/daemon.ts";
 import { flowConfig, startFlow } from "../support/flow.ts";
 import { peakMemory, seeded, startLoad } from "../support/load.ts";
 import { prepareMosquitto, startMosquitto } from "../support/mosquitto.ts";
+import { freePort } from "../support/ports.ts";
 
 const SIZE = process.env.SOAK
-  ? { reloads: 500, kills: 100, backlog: 20_000, patience: 900_000 }
-  : { reloads: 50, kills: 20, backlog: 5000, patience: 240_000 };
+  ? { reloads: 500, kills: 100, patience: 900_000 }
+  : { reloads: 50, kills: 20, patience: 240_000 };
+const BACKLOG = 20_000;
 const SEED = Number(process.env.SEED ?? 20_261_221);
 /** The `batch` of an mqtt sink, which is the most that one crash can repeat. */
 const WINDOW = 256;
@@ -135,7 +137,7 @@ test(
       }),
     );
     await flow.send("STALE", "b");
-    const total = SIZE.backlog * 10;
+    const total = BACKLOG * 10;
     const fill = async (first, last) => {
       const load = startLoad(flow.port, { senders: 32, first, total: last - first + 1, reconnects: false });
       await load.done;
@@ -143,8 +145,8 @@ test(
       await receivedUpTo(beside, last);
       return peakMemory(flow.pid);
     };
-    const small = await fill(1, SIZE.backlog);
-    const large = await fill(SIZE.backlog + 1, total);
+    const small = await fill(1, BACKLOG);
+    const large = await fill(BACKLOG + 1, total);
     await flow.waitForLog(/sink light: a message is now a dead letter: not delivered within 1s/);
 
     // Held still, or it could deliver before anyone has subscribed.
@@ -161,7 +163,7 @@ test(
     expect(await watcher.waitFor(/action$/)).toEqual(["FRESH"]);
 
     const memory = [small, large, draining].map(Math.round).join(", ");
-    await annotate(`peak MB at ${SIZE.backlog}, at ${total}, after draining: ${memory}`);
+    await annotate(`peak MB at ${BACKLOG}, at ${total}, after draining: ${memory}`);
     await annotate(`first message after ${Math.round(resumed)} ms, last after ${Math.round(drained)} ms`);
     expect(draining).toBeLessThan(small * 1.5);
   },
@@ -187,7 +189,9 @@ test("a full disk gives 503, harms nothing, and passes once there is room", long
   expect((await flow.ask("status")).faults).toEqual({});
 
   await flow.stop("SIGKILL");
-  const database = new DatabaseSync(join(flow.folder, ".siphon/siphon.db"));
+  const copy = folderWith();
+  cpSync(join(flow.folder, ".siphon"), copy, { recursive: true, filter: (path) => !path.endsWith(".sock") });
+  const database = new DatabaseSync(join(copy, "siphon.db"));
   expect(database.prepare("PRAGMA integrity_check").all()).toEqual([{ integrity_check: "ok" }]);
   database.close();
   await broker.start();
@@ -197,4 +201,26 @@ test("a full disk gives 503, harms nothing, and passes once there is room", long
   expect(received.map(([n]) => n)).toEqual(upTo(load.accepted.length));
   expect(received.map(([, id]) => id).sort()).toEqual(load.accepted.sort());
   await annotate(`${whileFull} accepted before there was room, ${load.failures.length} refused`);
+});
+
+test("a backlog that has filled the disk by itself is still delivered, which makes room", long, async () => {
+  const broker = await prepareMosquitto();
+  const port = await freePort();
+  const folder = folderWith({ "config.yaml": flowConfig(port, counting(broker)), "small/.keep": "" });
+  // The mount is in a namespace of the daemon's own, so it needs no root and ends with the daemon.
+  const script = 'mount -t tmpfs -o size=1500k tmpfs small && exec "$0" "$1" --data-dir small';
+  const flow = await ready(launch("unshare", ["-rm", "sh", "-c", script, process.execPath, BIN], { cwd: folder }));
+  const load = startLoad(port);
+  await until(() => load.failures.length > 200);
+  await flow.waitForLog(/the disk is full/);
+  const whileFull = load.accepted.length;
+
+  flow.signal("SIGSTOP");
+  await broker.start();
+  const watcher = await broker.subscribe("events");
+  flow.signal("SIGCONT");
+  await until(() => load.accepted.length > whileFull + 5000);
+  await load.stop();
+  expect(new Set(load.failures)).toEqual(new Set([503]));
+  expect((await receivedUpTo(watcher, load.accepted.length)).map(([n]) => n)).toEqual(upTo(load.accepted.length));
 });

@@ -1,6 +1,7 @@
 import { causeOf } from "../../component/cause.js";
 import { StoreError } from "../port.js";
 import type { Database, Statement } from "./database.js";
+import { DiskFull, Room } from "./room.js";
 
 interface Waiting {
   work(now: number): unknown;
@@ -9,9 +10,10 @@ interface Waiting {
 }
 
 const SQLITE_FULL = 13;
+const REST_AFTER_FAILURE = 500;
 
 function storeErrorOf(error: unknown): StoreError {
-  const full = (error as { sqliteCode?: number }).sqliteCode === SQLITE_FULL;
+  const full = error instanceof DiskFull || (error as { sqliteCode?: number }).sqliteCode === SQLITE_FULL;
   return new StoreError(`cannot write to the data folder: ${full ? "the disk is full" : causeOf(error)}`);
 }
 
@@ -25,6 +27,8 @@ export class Commits {
   #syncing = true;
   #closed = false;
   #undo: (() => void)[] = [];
+  #failure: { error: StoreError; until: number } | undefined;
+  readonly #room: Room;
   readonly #begin: Statement;
   readonly #commit: Statement;
 
@@ -33,8 +37,14 @@ export class Commits {
     /** Runs at the end of each transaction, inside it. */
     private readonly finish: (now: number) => void,
   ) {
+    this.#room = new Room(database);
     this.#begin = database.prepare("BEGIN");
     this.#commit = database.prepare("COMMIT");
+  }
+
+  /** For a moment after a failure, new events should stay out, so that work which makes room has transactions to itself. */
+  get recentFailure(): StoreError | undefined {
+    return this.#failure && performance.now() < this.#failure.until ? this.#failure.error : undefined;
   }
 
   /**
@@ -73,6 +83,7 @@ export class Commits {
       // On a full disk the journal's own space may be all the room there is.
       this.#checkpoint("RESTART");
       const failure = storeErrorOf(error);
+      this.#failure = { error: failure, until: performance.now() + REST_AFTER_FAILURE };
       for (const { reject } of group) reject(failure);
     }
     this.#undo = [];
@@ -88,7 +99,9 @@ export class Commits {
     this.#begin.run();
     const results = group.map(({ work }) => work(now));
     this.finish(now);
+    const isTight = this.#room.check();
     this.#commit.run();
+    if (isTight) this.#checkpoint("RESTART");
     return results;
   }
 

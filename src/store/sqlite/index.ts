@@ -82,6 +82,8 @@ class SqliteStore implements Store {
   }
 
   async accept({ inputs, dedupe, note, exempt }: Job): Promise<Effects[] | undefined> {
+    const failure = this.#commits.recentFailure;
+    if (failure) throw failure;
     if (!exempt && this.#isFull(this.#inbox.bytes.total)) {
       throw new StoreError("the outbox is full (limits.outbox_mb); mend the sink, or replay or drop dead letters");
     }

@@ -1,0 +1,45 @@
+// A backlog that has filled the disk to the last byte could never be delivered, because noting a delivery takes room in
+// the journal, and emptying the journal takes room in the file. So the file stops growing a little earlier.
+import { statfsSync, statSync } from "node:fs";
+import { type Database, type Statement, scalar } from "./database.js";
+
+/** In bytes: what is left for transactions that do not grow the file. */
+const SLACK = 256 * 1024;
+/** With less than this left, the journal must not be allowed to reach its usual size. */
+const TIGHT = 16 * 1024 * 1024;
+
+export class DiskFull extends Error {}
+
+export class Room {
+  readonly #path: string;
+  readonly #pageSize: number;
+  readonly #pageCount: Statement;
+  /** The file's size once all that is committed has been moved into it. */
+  #size: number;
+
+  constructor(database: Database) {
+    this.#path = database.location() as string;
+    this.#pageSize = scalar(database.prepare("PRAGMA page_size"));
+    this.#pageCount = database.prepare("PRAGMA page_count");
+    this.#size = scalar(this.#pageCount) * this.#pageSize;
+  }
+
+  /** Call it just before a commit. Throws when that must not happen; true when the journal must be emptied after it. */
+  check(): boolean {
+    const size = scalar(this.#pageCount) * this.#pageSize;
+    const left = size > this.#size ? this.#leftAt(size) : Number.POSITIVE_INFINITY;
+    if (left < SLACK) throw new DiskFull();
+    this.#size = size;
+    return left < TIGHT;
+  }
+
+  #leftAt(size: number): number {
+    try {
+      const { bavail, bsize, blocks } = statfsSync(this.#path);
+      if (blocks > 0) return bavail * bsize - (size - statSync(this.#path).size) - (size - this.#size);
+    } catch {
+      // A file system that does not tell is left to refuse a write by itself.
+    }
+    return Number.POSITIVE_INFINITY;
+  }
+}
