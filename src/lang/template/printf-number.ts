@@ -16,7 +16,7 @@ const BASES: Record<string, [base: number, mark: string]> = {
   d: [10, ""],
   b: [2, "0b"],
   o: [8, "0"],
-  O: [8, ""],
+  O: [8, "0"],
   x: [16, "0x"],
   X: [16, "0X"],
 };
@@ -27,13 +27,13 @@ export function formatNumber(number: Numeric, verb: Verb, budget: Budget): strin
   const size = typeof number === "bigint" ? (number < 0 ? -number : number) : Math.abs(finite(number));
   const plus = flags.includes("+") && letter !== "v" ? "+" : flags.includes(" ") ? " " : "";
   const sign = number < 0 ? "-" : plus;
+  const isInteger = Object.hasOwn(BASES, letter) || (letter === "v" && size < 1e21);
+  if (isInteger && isWhole(number)) return formatInteger(BigInt(size), sign, verb);
   if ("veEfFgG".includes(letter)) {
     const text = letter === "v" && precision === undefined ? printNumber(size) : formatFloat(size, verb, budget);
     return pad(sign + text.padStart(padsWithZeros(verb) ? (verb.width ?? 0) - sign.length : 0, "0"), verb);
   }
-  if (!isWhole(number)) return undefined;
-  if ("cqU".includes(letter)) return formatCharacter(number, verb, budget);
-  return Object.hasOwn(BASES, letter) ? formatInteger(BigInt(size), sign, verb) : undefined;
+  return isWhole(number) && "cqU".includes(letter) ? formatCharacter(number, verb, budget) : undefined;
 }
 
 function formatInteger(size: bigint, sign: string, verb: Verb): string {
@@ -41,8 +41,8 @@ function formatInteger(size: bigint, sign: string, verb: Verb): string {
   if (precision === 0 && size === 0n) return " ".repeat(width);
   const [base, mark] = BASES[letter] ?? [10, ""];
   const digits = size.toString(base).padStart(precision ?? (padsWithZeros(verb) ? width - sign.length : 0), "0");
-  const isMarked = flags.includes("#") && !(letter === "o" && digits.startsWith("0"));
-  const prefix = letter === "O" ? "0o" : isMarked ? mark : "";
+  const isMarked = flags.includes("#") && !(base === 8 && digits.startsWith("0"));
+  const prefix = (letter === "O" ? "0o" : "") + (isMarked ? mark : "");
   return pad(sign + prefix + (letter === "X" ? digits.toUpperCase() : digits), verb, " ");
 }
 
