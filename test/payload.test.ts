@@ -188,3 +188,7 @@ test("any bytes under any content type are decoded, or have a cause and no field
   });
   fc.assert(property, { seed: 1, numRuns: 3000 });
 });
+
+test.each(['// exported today\n{"a":1}', '/* a */ [{"a":1}]', '```json\n{"a":1}\n```'])("%j is broken JSON", (text) => {
+  expect(decodePayload({ topic: "a", body: Buffer.from(text) }).broken).toMatch(/a comment or a code fence/);
+});

@@ -1,9 +1,11 @@
 import type { Static } from "@sinclair/typebox";
+import type { Event } from "../component/event.js";
 import { choice, group, map, program, variants } from "../component/params.js";
 import { compilePath } from "../lang/path.js";
 import { compileRegex } from "../lang/regex.js";
 import { type Fields, setField } from "../lang/value.js";
 import type { Payload } from "../payload/index.js";
+import { csvParser, csvSettings } from "./csv-parser.js";
 
 const jsonpath = group("Picks values from a JSON or form payload. An event that has none of them is skipped.", {
   type: choice("The kind of parser.", ["jsonpath"]),
@@ -18,13 +20,13 @@ const regex = group("Picks text: the first group, else the whole match, else an 
 export const parserSettings = variants(
   "How a payload becomes variables. Without it, they are the fields of a JSON object, a form or a query.",
   "type",
-  { jsonpath, regex },
+  { jsonpath, regex, csv: csvSettings },
 );
 
 export type Parsed = { fields: Fields; warning?: string } | { skipped: string } | { broken: string };
 
 /** A pipeline's first step. May throw a LangError, which counts as `broken`. */
-export type Parser = (payload: Payload, pushed: boolean) => Parsed;
+export type Parser = (payload: Payload, event: Event) => Parsed;
 
 /** What a pipeline without a parser needs of a payload. */
 export interface Needs {
@@ -33,7 +35,7 @@ export interface Needs {
 }
 
 function plainParser(needs: Needs): Parser {
-  return ({ fields, broken }, pushed) => {
+  return ({ fields, broken }, { pushed }) => {
     if (fields) return { fields };
     if (broken !== undefined && needs.fields) return { broken };
     if (needs.wholePayload) return { fields: {} };
@@ -69,5 +71,6 @@ function regexParser({ vars }: Static<typeof regex>): Parser {
 
 export function parserOf(settings: Static<typeof parserSettings> | undefined, needs: Needs): Parser {
   if (!settings) return plainParser(needs);
+  if (settings.type === "csv") return csvParser(settings);
   return settings.type === "jsonpath" ? pathParser(settings) : regexParser(settings);
 }

@@ -35,7 +35,7 @@ function keptOf({ settings: { split } }: Pipeline, fields: Fields): Fields {
 /** Undefined when the event is skipped. */
 function parse(ledger: Ledger, pipeline: Pipeline, event: Event, payload: Payload): Subject | undefined {
   if (event.tick) return { event, payload, fields: {}, kept: {} };
-  const parsed = attempt("parse", undefined, () => pipeline.parse(payload, event.pushed));
+  const parsed = attempt("parse", undefined, () => pipeline.parse(payload, event));
   if ("broken" in parsed) throw new StepError("parse", parsed.broken);
   if ("skipped" in parsed) {
     ledger.notice(pipeline.name, "skipped", `skipped an event on "${event.topic}": ${parsed.skipped}`);

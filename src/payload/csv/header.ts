@@ -1,0 +1,119 @@
+import { excerpt } from "../../lang/value-error.js";
+import { isNumber } from "./numbers.js";
+import { CsvFault, type CsvOptions } from "./options.js";
+import type { CsvRecord } from "./records.js";
+
+export interface Column {
+  name: string;
+  index: number;
+}
+
+export interface Layout {
+  /** One for each column; empty where the header names none. */
+  names: string[];
+  header: CsvRecord | undefined;
+  body: CsvRecord[];
+}
+
+/** How far down a header is looked for, in records. */
+const LONGEST_PREAMBLE = 50;
+const YEAR = /^(?:19|20)\d\d$/;
+const DATE_OR_TIME = /^\d{1,4}(?:[-/.]\d\d?[-/.]\d|:\d\d)/;
+const NO_READING = /^(?:#.+|n\/?a|nan|-?inf|null|none|unknown|unavailable|offline|error|-*|\?)$/i;
+
+/** The form in which names are compared: `Room Temp` is `room_temp`. */
+export function fold(name: string): string {
+  return name
+    .normalize()
+    .toLowerCase()
+    .replace(/[\s_-]+/g, "");
+}
+
+export function layoutOf(records: CsvRecord[], options: CsvOptions): Layout {
+  const { columns, header, skip } = options;
+  if (header === false) {
+    const width = records.reduce((most, { cells }) => Math.max(most, cells.length), 0);
+    return { names: columns ?? Array(width).fill(""), header: undefined, body: records };
+  }
+  const matched = columns && matchColumns(records, columns);
+  if (matched) return matched;
+  if (columns && header === undefined) return withoutHeader(records, columns);
+  const position = skip === undefined ? afterTitles(records) : 0;
+  const found = records[position];
+  const body = records.slice(position + 1);
+  if (found && header === undefined) checkIsHeader(found, body, position > 0);
+  return { names: columns ?? found?.cells.map((cell) => cell.normalize()) ?? [], header: found, body };
+}
+
+/** Finds a header that has all the wanted names, in any order. */
+function matchColumns(records: CsvRecord[], columns: string[]): Layout | undefined {
+  const wanted = new Map(columns.map((name) => [fold(name), name]));
+  for (const [position, header] of records.slice(0, LONGEST_PREAMBLE).entries()) {
+    const names = header.cells.map((cell) => wanted.get(fold(cell)) ?? cell.normalize());
+    if (!columns.every((name) => names.includes(name))) continue;
+    // A header that only comes again after some rows must not make titles of them.
+    const rows = records.slice(0, position).filter(({ cells }) => cells.length >= names.length && cells.some(isData));
+    return { names, header, body: [...rows, ...records.slice(position + 1)] };
+  }
+  return undefined;
+}
+
+function withoutHeader(records: CsvRecord[], columns: string[]): Layout {
+  const [first, ...rest] = records;
+  if (first && !first.cells.some(isData)) {
+    const present = new Set(first.cells.map(fold));
+    const missing = columns.filter((name) => !present.has(fold(name)));
+    if (missing.length < columns.length || labelsNumbers(first, rest)) {
+      const remedy = 'correct "columns", or set "header" to true to rename by position, or to false if this is data';
+      throw new CsvFault(first.line, `the header has no column ${excerpt(missing[0] ?? "")}`, remedy);
+    }
+  }
+  return { names: columns, header: undefined, body: records };
+}
+
+/** A title has one cell, or is narrower than a header that follows it after a gap, or is a `#` comment. */
+function afterTitles(records: CsvRecord[]): number {
+  const top = records.slice(0, LONGEST_PREAMBLE);
+  const firstWide = Math.max(
+    0,
+    top.findIndex(({ cells }) => cells.length > 1),
+  );
+  const endsPreamble = (record: CsvRecord, index: number): boolean => {
+    const { cells, followsGap } = record;
+    const above = top.slice(0, index);
+    if (index <= firstWide || cells.length < 2 || cells.some(isData)) return false;
+    if (followsGap && above.every((other) => other.cells.length < cells.length)) return true;
+    return above.every(isComment) && !isComment(record) && labelsNumbers(record, top.slice(index + 1));
+  };
+  return Math.max(firstWide, top.findLastIndex(endsPreamble));
+}
+
+export function isComment({ cells }: CsvRecord): boolean {
+  return cells[0]?.startsWith("# ") ?? false;
+}
+
+function checkIsHeader({ cells, line }: CsvRecord, [next]: CsvRecord[], hasTitle: boolean): void {
+  const datum = cells.find((cell) => isData(cell) && !YEAR.test(cell));
+  if (datum !== undefined) {
+    const remedy = 'name the "columns" if there is no header, "skip" the lines above it, or set "header: true"';
+    throw new CsvFault(line, `${excerpt(datum)} looks like data, not like a column's name`, remedy);
+  }
+  if (hasTitle && !next) {
+    throw new CsvFault(line, "this may be a header below a title, or a row of one column", 'set "skip" or "delimiter"');
+  }
+}
+
+function isData(cell: string): boolean {
+  return isNumber(cell) || DATE_OR_TIME.test(cell);
+}
+
+/** Whether a record has only words, and one of them above a column that holds mostly numbers. */
+export function labelsNumbers({ cells }: CsvRecord, below: CsvRecord[]): boolean {
+  if (cells.some(isData)) return false;
+  const sample = below.slice(0, LONGEST_PREAMBLE);
+  return cells.some((cell, index) => {
+    if (cell === "" || /\d[.,]\d/.test(cell) || (cells[0] !== "" && NO_READING.test(cell))) return false;
+    const filled = sample.map((row) => row.cells[index] ?? "").filter((other) => !NO_READING.test(other));
+    return 2 * filled.filter(isNumber).length > filled.length;
+  });
+}

@@ -1,0 +1,20 @@
+export interface CsvOptions {
+  delimiter?: string;
+  quote?: '"' | "'" | "none";
+  decimal?: "." | ",";
+  encoding?: string;
+  skip?: number;
+  header?: boolean;
+  subheader?: number;
+  footer?: number;
+  columns?: string[];
+  text?: string[];
+  short_rows?: "fill" | "skip";
+}
+
+/** Why a payload cannot be read as CSV, or not in one way only. */
+export class CsvFault extends Error {
+  constructor(line: number | undefined, cause: string, remedy?: string) {
+    super(`CSV${line === undefined ? "" : ` line ${line}`}: ${cause}${remedy ? `; ${remedy}` : ""}`);
+  }
+}

@@ -1,0 +1,65 @@
+// csv-parse is not used. It builds an Error for each line whose length differs from the first, even when told to
+// allow that, so a title above the header made it several times slower, and 500 kB of empty lines took half a minute.
+import { excerpt } from "../../lang/value-error.js";
+import { CsvFault } from "./options.js";
+
+const MAX_COLUMNS = 16_384;
+const QUOTE_REMEDY = 'inside quotes, a quote must be doubled; if quotes mean nothing here, set "quote: none"';
+
+/** Reads RFC 4180 with `\n` for line ends. Spaces may stand around quotes, and a quote in a bare cell is text. */
+export class Scanner {
+  #at = 0;
+
+  constructor(
+    private readonly text: string,
+    private readonly delimiter: string,
+    private readonly quote: string | undefined,
+    /** The number of the line that is read next. */
+    public line: number,
+  ) {}
+
+  /** The cells of the next record, trimmed. Undefined at the end. */
+  record(): string[] | undefined {
+    if (this.#at >= this.text.length) return undefined;
+    const cells: string[] = [];
+    do {
+      if (cells.length === MAX_COLUMNS) throw new CsvFault(this.line, "it has more than the limit of 16,384 columns");
+      this.#skipSpaces();
+      cells.push(this.quote && this.text[this.#at] === this.quote ? this.#quoted(this.quote) : this.#bare());
+    } while (this.text[this.#at++] === this.delimiter);
+    this.line++;
+    return cells;
+  }
+
+  #skipSpaces(): void {
+    const { text, delimiter } = this;
+    while (text[this.#at] !== delimiter && (text[this.#at] === " " || text[this.#at] === "\t")) this.#at++;
+  }
+
+  #endsCell(): boolean {
+    const character = this.text[this.#at];
+    return character === this.delimiter || character === "\n" || character === undefined;
+  }
+
+  #bare(): string {
+    const start = this.#at;
+    while (!this.#endsCell()) this.#at++;
+    return this.text.slice(start, this.#at).trim();
+  }
+
+  #quoted(quote: string): string {
+    const { text } = this;
+    const start = this.#at;
+    let end = text.indexOf(quote, start + 1);
+    while (end >= 0 && text[end + 1] === quote) end = text.indexOf(quote, end + 2);
+    this.#at = end + 1;
+    this.#skipSpaces();
+    if (end < 0 || !this.#endsCell()) {
+      const cause = end < 0 ? "a quote is never closed" : "text follows the closing quote";
+      throw new CsvFault(this.line, `${cause} in ${excerpt(text.slice(start).split("\n", 1).join())}`, QUOTE_REMEDY);
+    }
+    const cell = text.slice(start + 1, end);
+    if (cell.includes("\n")) this.line += cell.split("\n").length - 1;
+    return cell.replaceAll(quote + quote, quote).trim();
+  }
+}

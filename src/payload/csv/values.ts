@@ -1,0 +1,67 @@
+import type { Value } from "../../lang/value.js";
+import { excerpt } from "../../lang/value-error.js";
+import { type Column, fold } from "./header.js";
+import { CODE, type Decimal, numberIn } from "./numbers.js";
+import { CsvFault, type CsvOptions } from "./options.js";
+import type { Table } from "./table.js";
+
+interface Reader extends Column {
+  read(cell: string): Value;
+}
+
+interface Sighting {
+  cell: string;
+  line: number;
+}
+
+/** What failed sensors send. It is nil, as in JSON. `Nan` is a name. */
+const NOT_FINITE = /^[-+]?(?:NaN|nan|NAN|inf|Inf|INF|Infinity)$/;
+
+/** One code makes a whole column text, so that `007` and `123` in it are of one type. */
+export function readersFor({ columns, rows }: Table, delimiter: string, options: CsvOptions): Reader[] {
+  const asText = new Set(options.text?.map(fold));
+  const typed = new Set(
+    columns.filter(
+      ({ name, index }) => !asText.has(fold(name)) && !rows.some(({ cells }) => CODE.test(cells[index] ?? "")),
+    ),
+  );
+  const decimal = options.decimal ?? detectDecimal({ columns: [...typed], rows }, delimiter);
+  const readTyped = (cell: string): Value =>
+    numberIn(cell, decimal) ?? booleanIn(cell) ?? (NOT_FINITE.test(cell) ? null : textIn(cell));
+  return columns.map((column) => ({ ...column, read: typed.has(column) ? readTyped : textIn }));
+}
+
+function booleanIn(cell: string): boolean | undefined {
+  return /^(?:true|false)$/i.test(cell) ? cell.length === 4 : undefined;
+}
+
+/** `="007"` is how exports keep Excel from dropping the zeros. */
+function textIn(cell: string): string | null {
+  return cell === "" ? null : (/^="([^"]*)"$/.exec(cell)?.[1] ?? cell);
+}
+
+/** `21,5` settles how `1,234` in the same file is read. */
+function detectDecimal({ columns, rows }: Table, delimiter: string): Decimal {
+  const seen: { point?: Sighting; comma?: Sighting; either?: Sighting } = {};
+  // A spreadsheet that writes decimal commas separates cells with one of these.
+  const mayGroupWithPoints = delimiter === ";" || delimiter === "\t";
+  for (const { cells, line } of rows) {
+    for (const { index } of columns) {
+      const cell = cells[index] ?? "";
+      if (!cell.includes(".") && !cell.includes(",")) continue;
+      const fitsPoint = numberIn(cell, ".") !== undefined;
+      const fitsComma = numberIn(cell, ",") !== undefined;
+      if (fitsPoint !== fitsComma) seen[fitsPoint ? "point" : "comma"] ??= { cell, line };
+      else if (fitsPoint && (mayGroupWithPoints || cell.includes(","))) seen.either ??= { cell, line };
+    }
+  }
+  const { point, comma, either } = seen;
+  const remedy = 'set "decimal" to "." or ","';
+  if (point && comma) {
+    const cause = `${excerpt(comma.cell)} has a decimal comma, but ${excerpt(point.cell)} in line ${point.line} has a point`;
+    throw new CsvFault(comma.line, cause, `${remedy}, or list a column that holds no numbers under "text"`);
+  }
+  if (point || comma || !either) return comma ? "," : ".";
+  const { cell, line } = either;
+  throw new CsvFault(line, `${excerpt(cell)} may be ${numberIn(cell, ".")} or ${numberIn(cell, ",")}`, remedy);
+}
