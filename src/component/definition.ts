@@ -87,6 +87,10 @@ export interface SinkDefinition<Params extends TObject = TObject> extends Defini
   delivery?(params: Static<Params>): DeliveryDefaults;
   /** The topic on which the sink itself emits events, if any. */
   emits?(params: Static<Params>): string | undefined;
+  /** True when what it emits are responses to its messages, which then carry their variables under `CAUSE_KEY`. */
+  answers?: boolean;
+  /** Its templated params as they come out for a message, for `siphon test`. Throws an `invalid` DeliveryError. */
+  rendered?(params: Static<Params>, message: Message): Record<string, string>;
   /** Called each time a config has gone live, before the sinks that left are stopped; also when it has none of this type. */
   tidy?(host: Host): Promise<void>;
   create(params: Static<Params>, context: SinkContext): Sink | Promise<Sink>;

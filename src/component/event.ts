@@ -12,6 +12,8 @@ export interface Incoming {
   /** Without credentials. */
   query?: Fields;
   retained?: boolean;
+  /** For a response: the variables of the event that caused the request. */
+  cause?: Fields;
 }
 
 export interface Event extends Incoming {
@@ -38,6 +40,9 @@ export interface Message {
   /** The variables that the sink's templated params read. */
   vars?: Fields;
 }
+
+/** The key in `Message.vars` under which a sink that `answers` finds the `cause` for its response. */
+export const CAUSE_KEY = "$variables";
 
 /** What a pipeline's `reply` gives for a webhook's response. */
 export interface Reply {

@@ -15,7 +15,8 @@ function templatesIn(value: unknown): Program[] {
 function targetOf(sink: SinkSettings): Target {
   const definition = sinkTypeOf(sink);
   if ("forwardsTo" in definition) return { forwardsTo: definition.forwardsTo(sink.params), templates: [] };
-  return { templates: templatesIn(sink.params) };
+  const keepsCause = definition.answers && definition.emits?.(sink.params) !== undefined;
+  return { templates: templatesIn(sink.params), keepsCause };
 }
 
 export function graphOf(settings: Settings): Graph {

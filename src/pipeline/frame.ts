@@ -41,14 +41,24 @@ export class Frame implements Scope {
     if (Object.hasOwn(this.values, name)) return this.values[name];
     if (name === "item" && this.item !== undefined) return this.item;
     if (Object.hasOwn(this.subject.fields, name)) return this.subject.fields[name];
-    return topic ?? (this.state && field(this.state.vars, name));
+    if (topic !== undefined) return topic;
+    if (this.state && Object.hasOwn(this.state.vars, name)) return this.state.vars[name];
+    const { cause } = this.subject.event;
+    return cause && field(cause, name);
   }
 
   all(): Fields {
     const { fields } = this.subject;
     const topics = this.#topics(fields);
     const own = { ...fields, ...this.#itemField(), ...this.values };
-    return this.topicsFirst ? { ...this.state?.vars, ...own, ...topics } : { ...this.state?.vars, ...topics, ...own };
+    const earlier = { ...this.subject.event.cause, ...this.state?.vars };
+    return this.topicsFirst ? { ...earlier, ...own, ...topics } : { ...earlier, ...topics, ...own };
+  }
+
+  /** The variables that a response to this run's message will see. */
+  asCause(): Fields {
+    const { event, kept } = this.subject;
+    return { ...event.cause, ...this.state?.vars, ...kept, ...this.#itemField(), ...this.values };
   }
 
   /** The state with this event applied, as far as it has come. */
@@ -84,6 +94,8 @@ export class Frame implements Scope {
         return payload.value;
       case "$raw":
         return payload.raw;
+      case "$cause":
+        return event.cause;
       case "$state":
         return this.state ? this.result() : NONE;
       case "$event": {

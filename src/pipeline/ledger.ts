@@ -64,9 +64,9 @@ export class Ledger {
     this.effects.messages.push({ key: this.#nextId(), sink, pipeline, time: this.now, text, vars });
   }
 
-  publish(source: string, topic: string, text: string, { time, pushed }: Event): void {
+  publish(source: string, topic: string, text: string, { time, pushed, cause }: Event): void {
     this.#text += text.length;
-    this.published.push({ id: this.#nextId(), time, topic, source, pushed, body: Buffer.from(text) });
+    this.published.push({ id: this.#nextId(), time, topic, source, pushed, cause, body: Buffer.from(text) });
   }
 
   /** The first pipeline to reply wins; of its elements, the last. */

@@ -1,7 +1,8 @@
+import { CAUSE_KEY } from "../component/event.js";
 import type { Located } from "../component/params.js";
 import type { Expression } from "../lang/expr/index.js";
 import { pack, toJson } from "../lang/json.js";
-import { type Fields, type Program, type Scope, setField, type Value } from "../lang/value.js";
+import { type Fields, type Program, setField, type Value } from "../lang/value.js";
 import type { Frame } from "./frame.js";
 import type { OutputSettings } from "./settings.js";
 import { attempt } from "./step.js";
@@ -12,6 +13,8 @@ export interface Target {
   forwardsTo?: string;
   /** Its templated params, which are rendered at delivery. */
   templates: Program[];
+  /** Its responses become events, which see the variables of their cause. */
+  keepsCause?: boolean;
 }
 
 /** One entry under a pipeline's `sinks`. */
@@ -53,8 +56,8 @@ export function outputOf(entry: OutputSettings, repeat: number, target: Target):
 }
 
 /** The variables that have to be kept with a message, so that its sink's params can be rendered later. */
-export function varsFor({ templates }: Output, scope: Scope): Fields | undefined {
-  if (templates.length === 0) return undefined;
+export function varsFor({ templates, keepsCause }: Output, scope: Frame): Fields | undefined {
+  if (templates.length === 0 && !keepsCause) return undefined;
   const vars: Fields = templates.some(({ readsAll }) => readsAll) ? { ...scope.all() } : {};
   for (const { reads } of templates) {
     for (const name of reads) {
@@ -62,6 +65,7 @@ export function varsFor({ templates }: Output, scope: Scope): Fields | undefined
       if (value !== undefined) setField(vars, name, value);
     }
   }
+  if (keepsCause) vars[CAUSE_KEY] = scope.asCause();
   // Too large a value must fail here, for this sink alone, and not in the commit that others share.
   attempt("spec", undefined, () => pack(vars));
   return vars;
