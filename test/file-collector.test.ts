@@ -266,6 +266,31 @@ describe("tail", () => {
     sinks: [{ name: "out", format: "json", spec: "[n, seen]", when: `n != seen || n % 1000 == 0` }],
   });
 
+  test.each(["rename", "copy"])("keeps up with a log that is rotated by %s faster than it is read", async (method) => {
+    const { daemon, append, write, rename, ...log } = await tail(
+      "",
+      { from: "start", watch: true },
+      { pipelines: [counting()] },
+    );
+    const lines = numbered(LINES).split(/(?<=\n)/);
+    append("app.log", lines.splice(0, 1000).join(""));
+    await daemon.saw([1000, 1000]);
+    for (let rotated = 0; lines.length > 0; rotated++) {
+      append("app.log", lines.splice(0, 500).join(""));
+      for (let age = rotated; age > 0; age--) rename(`app.log.${age}`, `app.log.${age + 1}`);
+      // A tail that is a file behind would read both the copy and the log if it came between these two steps.
+      if (method === "copy") daemon.signal("SIGSTOP");
+      (method === "copy" ? log.copy : rename)("app.log", "app.log.1");
+      write("app.log", "");
+      daemon.signal("SIGCONT");
+      // Rotated files are told apart by their times, which the system keeps in steps of a few milliseconds.
+      await new Promise((resolve) => setTimeout(resolve, 15));
+    }
+    append("app.log", `{"n":0}\n`);
+    await expect.poll(() => daemon.values().at(-1)[0]).toBe(0);
+    expect(daemon.values().filter(([n, seen]) => n !== seen)).toEqual([[0, LINES + 1]]);
+  });
+
   test("counts each line once through kill -9 and reloads", async () => {
     const more = { pipelines: [counting()] };
     const { start, write, append, ...log } = await tail("", undefined, more);

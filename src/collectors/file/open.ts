@@ -22,6 +22,11 @@ export async function readAt(file: FileHandle, start: number, length: number): P
   return buffer.subarray(0, bytesRead);
 }
 
+/** For `catch`: a missing file gives undefined. */
+export function ifMissing(error: unknown): undefined {
+  if (codeOf(error) !== "ENOENT") throw error;
+}
+
 export function unreadable(path: string, error: unknown): Error {
   const unexpanded = codeOf(error) === "ENOENT" && /\*|\/~\//.test(path);
   return new Error(`cannot read ${path}: ${causeOf(error)}${unexpanded ? "; * and ~ are not expanded" : ""}`);

@@ -14,8 +14,9 @@ export type Position = {
   /** Empty while there has been no file. */
   inode: string;
   offset: number;
-  /** The digest of the bytes before `offset`. */
+  /** The digest of the bytes before `offset`; or, at a file's start, of the `ahead` bytes after it. */
   mark: string;
+  ahead: number;
   /** The file's time of change when it was last read, in Unix milliseconds. A copy that holds more is no older. */
   modified: number;
   /** The offset is inside a line that is too long. */
@@ -26,8 +27,20 @@ function markOf(before: Buffer): string {
   return hash("sha256", before.subarray(-MARK), "base64");
 }
 
-export function startOf(inode: string): Position {
-  return { inode, offset: 0, mark: markOf(Buffer.alloc(0)), modified: 0, skipping: false };
+/** The start of whichever file is found. */
+export const NOWHERE: Position = {
+  inode: "",
+  offset: 0,
+  mark: markOf(Buffer.alloc(0)),
+  ahead: 0,
+  modified: 0,
+  skipping: false,
+};
+
+export async function startOf(file: FileHandle): Promise<Position> {
+  const { inode, modified } = await identify(file);
+  const head = await readAt(file, 0, MARK);
+  return { ...NOWHERE, inode, modified, mark: markOf(head), ahead: head.length };
 }
 
 export async function identify(
@@ -51,11 +64,16 @@ export interface Window {
 /** Undefined when the file no longer has what was read. One read shows both, so no truncation can come between. */
 export async function readFrom(file: FileHandle, position: Position, length: number): Promise<Window | undefined> {
   const behind = Math.min(position.offset, MARK);
-  const all = await readAt(file, position.offset - behind, behind + length);
-  if (markOf(all.subarray(0, behind)) !== position.mark) return undefined;
+  const all = await readAt(file, position.offset - behind, behind + Math.max(length, position.ahead));
+  if (markOf(all.subarray(0, behind + position.ahead)) !== position.mark) return undefined;
   return {
     bytes: all.subarray(behind),
-    after: (count) => ({ ...position, offset: position.offset + count, mark: markOf(all.subarray(0, behind + count)) }),
+    after: (count) => ({
+      ...position,
+      offset: position.offset + count,
+      ahead: 0,
+      mark: markOf(all.subarray(0, behind + count)),
+    }),
   };
 }
 
@@ -72,5 +90,5 @@ export async function endOf(file: FileHandle, charset: string | undefined): Prom
   for (const { next } of linesIn(await readAt(file, from, size - from), encoding)) offset = from + next;
   const behind = Math.min(offset, MARK);
   const mark = markOf(await readAt(file, offset - behind, behind));
-  return { inode, offset, mark, modified, skipping: from > 0 && offset === from };
+  return { inode, offset, mark, ahead: 0, modified, skipping: from > 0 && offset === from };
 }

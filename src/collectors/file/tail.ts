@@ -5,9 +5,9 @@ import type { Incoming } from "../../component/event.js";
 import { decodeText } from "../../payload/text.js";
 import { LARGEST_POLL, OVER_THE_LIMIT, textIn } from "../poll.js";
 import { linesIn, unitOf } from "./lines.js";
-import { openFile, unreadable } from "./open.js";
-import { encodingIn, endOf, holds, identify, type Position, readFrom, startOf } from "./position.js";
-import { findNext, findRotated } from "./rotation.js";
+import { ifMissing, openFile, unreadable } from "./open.js";
+import { encodingIn, endOf, holds, identify, NOWHERE, type Position, readFrom, startOf } from "./position.js";
+import { openFollowing, openRotated } from "./rotation.js";
 
 const CHUNK = 64 * 1024;
 /** The longest line, and room for its end. */
@@ -15,14 +15,10 @@ const LARGEST_CHUNK = LARGEST_POLL + 4;
 /** In one commit, so that a long backlog does not make other events wait. */
 const MOST_LINES = 500;
 
-function ifMissing(error: unknown): undefined {
-  if (codeOf(error) !== "ENOENT") throw error;
-}
-
 /** Publishes each line of a log once. The position moves only in the commit that holds the lines before it. */
 export class Tail {
   readonly #key: string;
-  #position = startOf("");
+  #position = NOWHERE;
   #begun = false;
   /** Kept open, so that its last lines can be read wherever a rotation takes it. */
   #file: FileHandle | undefined;
@@ -82,9 +78,9 @@ export class Tail {
     try {
       const same =
         current && [(await identify(current)).inode, ""].includes(position.inode) && (await holds(current, position));
-      this.#file = (same ? current : await findRotated(this.path, position)) ?? current ?? (await openFile(this.path));
+      this.#file = (same ? current : await openRotated(this.path, position)) ?? current ?? (await openFile(this.path));
       const { inode } = await identify(this.#file);
-      this.#position = (await holds(this.#file, position)) ? { ...position, inode } : startOf(inode);
+      this.#position = (await holds(this.#file, position)) ? { ...position, inode } : await startOf(this.#file);
       if (this.#position.offset < position.offset) {
         this.context.report.warn(
           `${this.path} was truncated or replaced, and is read from its start; any lines that were added just before are missed`,
@@ -100,21 +96,22 @@ export class Tail {
   async #moveOn(file: FileHandle, signal: AbortSignal): Promise<boolean> {
     let next = await openFile(this.path);
     try {
-      const { inode, size } = await identify(next);
+      // Taken first, so that a truncation during the search is noticed.
+      let start = await startOf(next);
       const old = await identify(file);
-      if (inode === old.inode) return false;
-      const between = await findNext(this.path, old.inode);
+      if (start.inode === old.inode) return false;
+      const between = await openFollowing(this.path, old.inode);
       // Until its program writes to the new file, it may still be writing to the old one.
-      if (between === undefined && size === 0) return false;
+      if (between === undefined && start.ahead === 0) return false;
       if (between !== undefined) {
         await next.close();
-        next = await openFile(between);
+        next = between;
+        start = await startOf(next);
       }
       // An editor or rsync replaces a file by one that begins alike.
       const continues = old.deleted && this.#position.offset > 0 && (await holds(next, this.#position));
       if (!continues) await this.#drain(file, signal, "to the last byte");
-      const adopted = (await identify(next)).inode;
-      this.#position = continues ? { ...this.#position, inode: adopted } : startOf(adopted);
+      this.#position = continues ? { ...this.#position, inode: start.inode } : start;
       [this.#file, next] = [next, file];
       return true;
     } finally {
