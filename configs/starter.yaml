@@ -43,3 +43,13 @@ sinks:
       icon: mdi:watch
   console:
     type: stdout
+
+# "siphon test" runs these.
+tests:
+  - name: each press fires the trigger and raises the count
+    state: { button: { count: 41 } }
+    steps:
+      - send: press
+        expect:
+          sinks: { trigger: PRESS, counter: 42 }
+          reply: { action: PRESS, count: 42 }

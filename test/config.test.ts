@@ -69,6 +69,7 @@ test("check passes a sound config", async () => {
 test.each([
   ["a tab", changed("    type", "\ttype"), /^c:3:1 a tab is used for indentation/],
   ["a no-break space", changed("type: w", "type:\u00A0w"), /^c:3:5 a no-break or other special space/],
+  ["brackets in a flow map", changed("spec: f", "spec: f[0]"), /^c:13:\d+ .*holds brackets or commas needs quotes/],
   ["a code fence", `\`\`\`yaml\n${SOUND}`, /^c:1:1 this is Markdown's code fence/],
   ["an unquoted ternary", changed("c * 2", 'c > 1 ? "a" : "b"'), /^c:12:\d+ .*f: 'c > 1 \? "a" : "b"'/],
   ["transform as a map", changed("- f:", "f:"), /^c:11:5 .*expected a list, found a map.*"- f: …"/],

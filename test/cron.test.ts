@@ -1,12 +1,46 @@
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { afterEach, describe, expect, test, vi } from "vitest";
 import { clock } from "../src/engine/clock.ts";
 import { checkZone, compileSchedule } from "../src/lang/schedule.ts";
-import { check } from "./support/daemon.ts";
+import { check, startDaemon } from "./support/daemon.ts";
 import { flowConfig, startFlow } from "./support/flow.ts";
+import { startHttpMock } from "./support/http-mock.ts";
+import { subscribe } from "./support/mqtt.ts";
+import { freePort } from "./support/ports.ts";
 
 const cron = (schedule, rest) => `pipelines:\n  - { name: p, type: cron, schedule: "${schedule}", ${rest} }`;
 const EACH_SECOND = "* * * * * *";
 const FAR_OFF = "@every 720h";
+
+test("a poll and a file are gathered for an mqtt sink that has only a url: zeros first, then the values", async () => {
+  const brokerPort = await freePort();
+  await startDaemon(`broker: { port: ${brokerPort} }`);
+  const watcher = await subscribe(brokerPort, "siphon/#");
+  const weather = await startHttpMock(() => ({ status: 503 }));
+  const daemon = await startDaemon(`version: 2
+collectors:
+  weather: { type: rest, params: { interval: 1 }, topics: { weather_raw: "${weather.url}/now" } }
+  host: { type: file, params: { interval: 1 }, topics: { cpu_raw: temp } }
+sinks:
+  broker: { type: mqtt, params: { url: "tcp://127.0.0.1:${brokerPort}" } }
+pipelines:
+  - { name: outdoor_temp, topics: [weather_raw], parser: { type: jsonpath, vars: { state: $.temperature } } }
+  - { name: cpu_temp, topics: [cpu_raw], parser: { type: regex, vars: { temp_str: "[0-9]+" } } }
+  - name: summary
+    type: cron
+    schedule: "${EACH_SECOND}"
+    stateful: true
+    topics: [outdoor_temp, cpu_temp]
+    sinks:
+      - name: broker
+        format: expr
+        spec: '{"out_temp": outdoor_temp?.state ?? 0, "cpu_temp": cpu_temp?.temp_str ?? 0}'`);
+  expect((await watcher.waitFor("siphon/summary"))[0]).toBe('{"out_temp":0,"cpu_temp":0}');
+  weather.answer = () => ({ body: { temperature: -3.5 } });
+  writeFileSync(join(daemon.folder, "temp"), "48312\n");
+  await expect.poll(() => watcher.texts("siphon/summary").at(-1)).toBe('{"out_temp":-3.5,"cpu_temp":"48312"}');
+});
 
 test("a stateful one sends its state at each tick, also before any event, and transforms each event", async () => {
   const flow = await startFlow(

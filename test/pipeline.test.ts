@@ -29,6 +29,13 @@ pipelines:
   await flow.printed("PRESS", '"PRESS"', '{"id":9007199254740993,"t":null,"room":"nanny"}');
 });
 
+test("a variable's value stays text inside a template", async () => {
+  const pipeline = `pipelines: [{ name: p, topics: [a], sinks: [{ name: out, format: template, spec: '%%WORD%%{{.t}} {{.t | printf "%%FORM%%"}}' }] }]`;
+  const flow = await startFlow(pipeline, { env: { WORD: "{{.t}}{", FORM: "%.1f" } });
+  await flow.feed({ t: 2 });
+  await flow.printed("{{.t}}{2 2.0");
+});
+
 test("jsonpath: a value, always a list, nil where absent; an event with no path is skipped", async () => {
   const flow = await startFlow(`
 pipelines:

@@ -39,6 +39,12 @@ program
   .action(async (file) => (await import("./check.js")).check(file));
 
 program
+  .command("test")
+  .description("run the tests in configs, with no network and no stored state")
+  .argument("[files...]", "the configs (default: config.yaml)")
+  .action(async (files) => (await import("./test.js")).test(files));
+
+program
   .command("eval")
   .description("print an expression's value as JSON; without TEXT, one for each line of standard input")
   .argument("[text]", "the expression")

@@ -25,7 +25,8 @@ export function template(description: string, { check, ...options }: TemplateOpt
     check?.(compiled);
     return compiled;
   };
-  return program(description, "template", compile, options);
+  const quote = (value: string): string => value.replace(/\{\{+|\{$/g, (braces) => `{{"${braces}"}}`);
+  return withRules(program(description, "template", compile, options), { quote });
 }
 
 /** A sink's templated param for one message. Throws an `invalid` DeliveryError, also for an escaper's LangError. */

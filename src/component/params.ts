@@ -37,6 +37,8 @@ export interface ReadingRules {
   keepEmpty?: boolean;
   /** YAML's `null`, `~` and `True` stand for the language's `nil` and `true`. */
   literals?: boolean;
+  /** Keeps the value of a `%%NAME%%` from being read as code. */
+  quote?(value: string): string;
   /** A single value stands for a group with just this key. */
   shorthand?: string;
   /** A single value stands for a list of one. */

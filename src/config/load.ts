@@ -21,7 +21,7 @@ export interface Config extends Settings {
   /** Hides this config's secrets in a text. */
   mask(text: string): string;
   /** `FILE:LINE:COL` of the setting at a path, and the path. */
-  locate(...path: string[]): string;
+  locate(...path: (string | number)[]): string;
 }
 
 export interface Checked {
@@ -66,8 +66,16 @@ function readSettings(root: TreePlace, reader: Reader): Partial<Settings> | unde
   return settings;
 }
 
-/** Finds every problem at once. Opens no socket and changes nothing. `file` names the config and gives its folder. */
-export function parseConfig(bytes: Buffer, file: string, environment: NodeJS.ProcessEnv = process.env): Loaded {
+/**
+ * Finds every problem at once. Opens no socket and changes nothing. `file` names the config and gives its folder.
+ * `standIn` is the value of secrets that are not set, for a config that is only going to be tested.
+ */
+export function parseConfig(
+  bytes: Buffer,
+  file: string,
+  environment: NodeJS.ProcessEnv = process.env,
+  standIn?: string,
+): Loaded {
   const { text, invalidAt } = decodeFile(bytes.length > LARGEST ? Buffer.alloc(0) : bytes);
   const problems = new Problems(file, text);
   if (bytes.length > LARGEST) problems.error(0, "the config is larger than the limit of 2 MB");
@@ -75,7 +83,7 @@ export function parseConfig(bytes: Buffer, file: string, environment: NodeJS.Pro
   if (problems.errorCount > 0) return { config: undefined, problems: problems.list() };
 
   const folder = dirname(resolve(file));
-  const variables = new Variables(folder, environment);
+  const variables = new Variables(folder, environment, standIn);
   const reader = new Reader(problems, folder);
   const tree = buildTree(new Placeholders(text, variables, problems), problems);
   const root = tree && TreePlace.root(tree, problems);
@@ -87,7 +95,7 @@ export function parseConfig(bytes: Buffer, file: string, environment: NodeJS.Pro
     .list()
     .map((found) => ({ ...found, message: mask(found.message), hint: found.hint && mask(found.hint) }));
   if (!root || problems.errorCount > 0) return { config: undefined, problems: masked };
-  const locate = (...path: string[]): string => {
+  const locate = (...path: (string | number)[]): string => {
     const place = root.at(...path);
     return `${problems.locate(place.offset)} ${place.label}`;
   };

@@ -45,13 +45,13 @@ export class Placeholders {
     return masked.replace(TOKEN, (token) => this.#byToken.get(token)?.typed ?? token);
   }
 
-  fill(masked: string): Filled {
+  fill(masked: string, quote = (value: string) => value): Filled {
     const names: string[] = [];
     const spans: { start: number; length: number; growth: number }[] = [];
     const text = masked.replace(TOKEN, (token, start: number) => {
       const placeholder = this.#byToken.get(token);
       if (!placeholder) return token;
-      const value = this.#valueOf(placeholder);
+      const value = quote(this.#valueOf(placeholder));
       names.push(placeholder.name);
       spans.push({ start, length: value.length, growth: value.length - token.length });
       return value;
@@ -67,7 +67,7 @@ export class Placeholders {
     return { text, names, before };
   }
 
-  #valueOf({ name, fallback, offset }: Placeholder): string {
+  #valueOf({ name, offset, fallback = this.variables.standInFor(name) }: Placeholder): string {
     try {
       const value = this.variables.read(name);
       if (value === undefined && fallback === undefined) {

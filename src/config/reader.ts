@@ -131,8 +131,9 @@ export class Reader {
       : parent.error(`needs "${key}"`, schema.description);
   }
 
-  #scalar(schema: TSchema, node: ScalarNode, place: TreePlace): unknown {
-    const { convert, literals } = rulesOf(schema);
+  #scalar(schema: TSchema, written: ScalarNode, place: TreePlace): unknown {
+    const { convert, literals, quote } = rulesOf(schema);
+    const node = (quote && written.quoted?.(quote)) || written;
     const isWord = literals && (node.value === null || typeof node.value === "boolean");
     const text = isWord ? String(node.value ?? "nil") : node.text;
     if (schema.writeOnly) this.secrets.add(text);

@@ -6,6 +6,7 @@ import { choice, duration, group, integer, map, number, optional, variants, with
 import { brokerParams } from "../net/broker/params.js";
 import { pipelineSettings } from "../pipeline/settings.js";
 import { sinkTypes } from "../sinks/index.js";
+import { testSettings } from "./tests.js";
 
 /** The keys that stand beside `params`, alike for every sink. */
 export const deliverySettings = {
@@ -90,6 +91,7 @@ export const configSchema = group("A siphon-ts config.", {
   }),
   pipelines: Type.Array(pipelineSettings, { description: "What happens to each event.", default: [] }),
   limits,
+  tests: Type.Array(testSettings, { description: "What `siphon test` runs.", default: [] }),
 });
 
 export type Settings = Static<typeof configSchema>;

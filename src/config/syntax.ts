@@ -44,6 +44,9 @@ function explain(error: YAMLError, line: string, previous: string): [message: st
   const words = mayHoldSecret(line + previous) ? error.message.replace(/: .*| [\\"].*/s, "") : error.message;
   const message = `invalid YAML: ${words.slice(0, 160)}`;
   if (error.code === "BAD_DQ_ESCAPE") return [message, "use single quotes, in which a backslash is plain text"];
+  if (/Unexpected flow-|Missing , /.test(error.message) && line.includes("{")) {
+    return [message, "between { and }, a value that holds brackets or commas needs quotes"];
+  }
   if (/indent|column|implicit|compact/i.test(error.message)) {
     return [message, 'check the indentation of this line and its neighbours, and that ": " follows each key'];
   }

@@ -16,6 +16,8 @@ export interface ScalarNode {
   cutByComment: boolean;
   /** The position in the file of a position in `text`. */
   positionOf(offset: number): number;
+  /** The same, with each variable's value passed through `quote`. */
+  quoted?(quote: (value: string) => string): ScalarNode;
 }
 
 export interface MapNode {
@@ -101,9 +103,9 @@ class TreeBuilder {
     return target.node;
   }
 
-  #scalar(source: Scalar.Parsed): ScalarNode {
+  #scalar(source: Scalar.Parsed, quote?: (value: string) => string): ScalarNode {
     const { masked } = this.placeholders;
-    const { text, names, before } = this.placeholders.fill(source.source);
+    const { text, names, before } = this.placeholders.fill(source.source, quote);
     const [at, end] = source.range;
     return {
       kind: "scalar",
@@ -113,6 +115,7 @@ class TreeBuilder {
       variables: names,
       cutByComment: source.type === "PLAIN" && masked.startsWith(" #", end),
       positionOf: (offset) => align(masked, source, before(offset)),
+      quoted: names.length > 0 ? (given) => this.#scalar(source, given) : undefined,
     };
   }
 
