@@ -1,11 +1,9 @@
-import { createServer } from "node:net";
-import { Aedes } from "aedes";
-import { describe, expect, onTestFinished, test } from "vitest";
+import { describe, expect, test } from "vitest";
 import { filterMatches, topicFault } from "../src/net/mqtt/topic.ts";
 import { parseBrokerUrl } from "../src/net/mqtt/url.ts";
 import { retainedOn, subscribe } from "./support/mqtt.ts";
+import { startAedes } from "./support/mqtt-collector.ts";
 import { checkSinks, mqttSink, startEmbedded, startSinks } from "./support/mqtt-sinks.ts";
-import { freePort } from "./support/ports.ts";
 
 describe("a broker's address", () => {
   test.each([
@@ -138,12 +136,9 @@ test("a pipeline whose name is no topic gives a dead letter, and its other messa
 });
 
 test("with a 3.1.1 broker that hangs up on a large message, that one alone becomes a dead letter", async () => {
-  const port = await freePort();
-  const aedes = await Aedes.createBroker({
+  const { port } = await startAedes({
     authorizePublish: (_, { payload }, done) => done(payload.length > 1000 ? new Error("too large") : null),
   });
-  const server = createServer(aedes.handle).listen(port, "127.0.0.1");
-  onTestFinished(() => aedes.close(() => server.close()));
   const watcher = await subscribe(port);
   const daemon = await startSinks({ out: mqttSink({ url: `127.0.0.1:${port}` }) });
 
@@ -152,4 +147,42 @@ test("with a 3.1.1 broker that hangs up on a large message, that one alone becom
   await daemon.send("out", "last");
   await expect.poll(() => [...new Set(watcher.texts("siphon/out"))]).toEqual(["before", "after", "last"]);
   expect(daemon.logged(/dead letter/)).toHaveLength(1);
+});
+
+describe("a topic that is a template", () => {
+  test("has its literal text checked at load, at its place", async () => {
+    const topics = {
+      tail: "home/{{ .room }}/#",
+      branch: "home/{{ if .a }}a{{ else }}+{{ end }}",
+      folded: "home/{{ .room }}\n",
+      system: "$SYS/{{ .room }}",
+      fine: '{{ replace .room "#" "_" }}$SYS/x',
+    };
+    const sinks = Object.entries(topics).map(([name, topic]) => [name, mqttSink({ url: "h", topic })]);
+    const { output } = await checkSinks(Object.fromEntries(sinks));
+    expect(output).toMatch(/:32 .*tail.*wildcard "#"/);
+    expect(output).toMatch(/branch.*wildcard "\+"/);
+    expect(output).toMatch(/folded.*line break/);
+    expect(output).toMatch(/system.*belong to the broker/);
+    expect(output).not.toContain("sinks.fine");
+  });
+
+  test("makes a dead letter of a value that is more than text within a level, and later messages flow", async () => {
+    const daemon = await startEmbedded({ out: mqttSink({ topic: "{{ .value }}/state{{ .suffix }}" }) });
+    const watcher = await subscribe(daemon.brokerPort);
+    await daemon.send("out", "Küche 2", "Shed #2", "shed\n", "+", "a/b", "$aws", null, 7);
+    await watcher.waitFor("7/state");
+    expect(watcher.messages.map(({ topic }) => topic)).toEqual(["Küche 2/state", "7/state"]);
+    const errors = async () => (await daemon.api("GET /api/dead")).letters.map(({ error }) => error).reverse();
+    const causes = [/"#"/, /line break/, /"\+"/, /config\.yaml:\d+.*"a\/b" has a "\/"/, /"\$aws"/, /"\/state" empty/];
+    await expect.poll(errors).toEqual(causes.map((cause) => expect.stringMatching(cause)));
+  });
+
+  test("may write a level for each part of a value", async () => {
+    const topic = 'mirror{{ range split .value "/" }}/{{ . }}{{ end }}';
+    const daemon = await startEmbedded({ out: mqttSink({ topic }) });
+    const watcher = await subscribe(daemon.brokerPort);
+    await daemon.send("out", "yard/gate");
+    expect(await watcher.waitFor("mirror/yard/gate")).toEqual(["yard/gate"]);
+  });
 });

@@ -1,9 +1,10 @@
 import type { CollectorDefinition } from "../component/definition.js";
 import { file } from "./file/index.js";
 import { hass } from "./hass.js";
+import { mqtt } from "./mqtt/index.js";
 import { rest } from "./rest.js";
 import { shell } from "./shell/index.js";
 import { webhook } from "./webhook/index.js";
 
 /** Each key is a `type:` under `collectors`. */
-export const collectorTypes: Record<string, CollectorDefinition> = { file, hass, rest, shell, webhook };
+export const collectorTypes: Record<string, CollectorDefinition> = { file, hass, mqtt, rest, shell, webhook };

@@ -24,12 +24,20 @@ interface Definition<Params extends TObject> {
   usesBroker?(params: Static<Params>): boolean;
 }
 
+/** Where a sink's messages go, at a peer from which a collector may get them back. */
+export interface Destination {
+  peer: string;
+  topic: string;
+}
+
 export interface CollectorDefinition<Params extends TObject = TObject, Source extends TSchema = TSchema>
   extends Definition<Params> {
   /** What stands after each alias under `topics`. */
   source: Source;
   /** Its senders are told that their event was accepted. */
   pushed?: boolean;
+  /** Whether this source is sure to get what a sink sends there. */
+  hears?(params: Static<Params>, source: Static<Source>, destination: Destination): boolean;
   /** `place` is the collector's entry, with `params` and `topics` below it. */
   check?(params: Static<Params>, topics: Record<string, Static<Source>>, place: Place): void;
   create(params: Static<Params>, topics: Record<string, Static<Source>>, context: Context): Running | Promise<Running>;
@@ -91,6 +99,10 @@ export interface SinkDefinition<Params extends TObject = TObject> extends Defini
   answers?: boolean;
   /** Its templated params as they come out for a message, for `siphon test`. Throws an `invalid` DeliveryError. */
   rendered?(params: Static<Params>, message: Message): Record<string, string>;
+  /** Those events run even when their payload has no fields, as a webhook's do. */
+  pushed?: boolean;
+  /** Where it sends this pipeline's messages. Lets `check` find loops. */
+  destination?(params: Static<Params>, pipeline: string): Destination;
   /** Called each time a config has gone live, before the sinks that left are stopped; also when it has none of this type. */
   tidy?(host: Host): Promise<void>;
   create(params: Static<Params>, context: SinkContext): Sink | Promise<Sink>;

@@ -34,3 +34,13 @@ export async function atMost(millis: number, work: Promise<unknown>): Promise<vo
     done.abort();
   }
 }
+
+/** Gives the result of `work`, or nothing as soon as the signal aborts. The work itself goes on. */
+export function unlessAborted<Result>(work: Promise<Result>, signal: AbortSignal): Promise<Result | undefined> {
+  return new Promise((resolve, reject) => {
+    const giveUp = (): void => resolve(undefined);
+    if (signal.aborted) giveUp();
+    signal.addEventListener("abort", giveUp);
+    work.then(resolve, reject).finally(() => signal.removeEventListener("abort", giveUp));
+  });
+}

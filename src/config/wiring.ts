@@ -63,6 +63,47 @@ function checkCycles(pipelines: Wires[]): void {
   pipelines.forEach(visit);
 }
 
+/** The aliases under which collectors get back what a pipeline sends to a sink. */
+function echoesOf({ collectors, sinks }: Parts, pipeline: Wires, { text = "" }: TreePlace): string[] {
+  const sink = Object.hasOwn(sinks, text) ? sinks[text] : undefined;
+  const definition = sink && sinkTypeOf(sink);
+  const destination = definition && "create" in definition && definition.destination?.(sink.params, pipeline.name);
+  if (!destination) return [];
+  return Object.values(collectors).flatMap((collector) =>
+    Object.entries(collector.topics)
+      .filter(([, source]) => collectorTypeOf(collector).hears?.(collector.params, source, destination))
+      .map(([alias]) => alias),
+  );
+}
+
+/** A cycle by way of a broker is only a warning, since a filter may end it. A cron pipeline paces it. */
+function checkEchoes(parts: Parts, all: Wires[]): void {
+  const pipelines = all.filter(({ place }) => place.at("type").text?.toLowerCase() !== "cron");
+  const readers = readersOf(pipelines);
+  const echoes = new Map(pipelines.flatMap((from) => from.sinks.map((sink) => [sink, echoesOf(parts, from, sink)])));
+  const leadsTo = (goal: Wires, alias: string): boolean => {
+    const reached = new Set([alias]);
+    for (const topic of reached) {
+      for (const { pipeline } of readers.get(topic) ?? []) {
+        if (pipeline === goal) return true;
+        const echoed = pipeline.sinks.flatMap((sink) => echoes.get(sink) ?? []);
+        for (const next of [...pipeline.publishes, ...echoed]) reached.add(next);
+      }
+    }
+    return false;
+  };
+  for (const pipeline of pipelines) {
+    for (const sink of pipeline.sinks) {
+      const alias = echoes.get(sink)?.find((echo) => leadsTo(pipeline, echo));
+      if (alias === undefined) continue;
+      sink.warn(
+        `what this sink publishes comes back as "${alias}", which feeds this pipeline: a loop`,
+        "publish on a topic outside that filter, or make sure that filter or when ends the loop",
+      );
+    }
+  }
+}
+
 /** Follows what senders push through chained pipelines, to those that would lose it in a crash. */
 function checkVolatile({ collectors }: Parts, pipelines: Wires[]): void {
   const webhooks = Object.values(collectors).filter((collector) => collectorTypeOf(collector).pushed);
@@ -150,5 +191,6 @@ export function checkWiring(root: TreePlace, parts: Parts): void {
   checkBroker(root, parts);
   checkTopics(root, parts, pipelines);
   checkCycles(pipelines);
+  checkEchoes(parts, pipelines);
   checkVolatile(parts, pipelines);
 }

@@ -4,7 +4,7 @@ import type { Host } from "../component/context.js";
 import { atMost } from "../component/wait.js";
 import { graphOf } from "../config/graph.js";
 import type { Config } from "../config/load.js";
-import { collectorTypeOf } from "../config/schema.js";
+import { collectorTypeOf, sinkTypeOf } from "../config/schema.js";
 import { UserError } from "../config/user-error.js";
 import { sinkTypes } from "../sinks/index.js";
 import type { Store, StoreClient } from "../store/port.js";
@@ -155,7 +155,9 @@ export class Engine {
   #contextOf(config: Config, kind: Part["kind"], name: string): PartContext {
     const report = this.reports.of(kind, name);
     const collector = kind === "collector" ? config.collectors[name] : undefined;
-    const pushed = collector ? (collectorTypeOf(collector).pushed ?? false) : false;
+    const sink = kind === "sink" ? config.sinks[name] : undefined;
+    const definition = (collector && collectorTypeOf(collector)) ?? (sink && sinkTypeOf(sink));
+    const pushed = definition !== undefined && "pushed" in definition && definition.pushed === true;
     return {
       ...this.#host,
       name,

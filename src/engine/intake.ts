@@ -59,7 +59,7 @@ export class Intake {
       if (!this.open && !exempt) throw new Unavailable("the daemon is stopping");
       const time = Date.now();
       const inputs = events.map(
-        (incoming): Input => ({ kind: "event", event: { ...incoming, id: this.nextId(), time, source, pushed } }),
+        (incoming): Input => ({ kind: "event", event: { id: this.nextId(), time, source, pushed, ...incoming } }),
       );
       try {
         const results = await this.accept({

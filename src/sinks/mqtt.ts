@@ -1,15 +1,18 @@
 import { DeliveryError, defineSink } from "../component/definition.js";
+import type { Message } from "../component/event.js";
 import { flag, group, integer, optional } from "../component/params.js";
-import { checkConnection, connectionParams, targetOf, usesBroker } from "../net/mqtt/params.js";
+import { brokerName, checkConnection, connectionParams, targetOf, usesBroker } from "../net/mqtt/params.js";
 import { ConnectionPool, type Lease } from "../net/mqtt/pool.js";
-import type { Qos } from "../net/mqtt/session.js";
-import { topicName } from "../net/mqtt/topic.js";
+import type { Publication, Qos } from "../net/mqtt/session.js";
+import { renderTopic, sampleTopicOf, topicTemplate } from "../net/mqtt/topic-template.js";
+
+const usualTopic = (pipeline: string): string => `siphon/${pipeline}`;
 
 export const mqtt = defineSink({
   summary: "Publishes each message to an MQTT broker.",
   params: group("The broker and the topic.", {
     ...connectionParams,
-    topic: optional(topicName("Where to publish. Without it, `siphon/` and the name of the pipeline.")),
+    topic: optional(topicTemplate("Where to publish. Without it, `siphon/` and the name of the pipeline.")),
     qos: integer("With 0 the broker confirms nothing, so a message can be lost when the connection drops.", {
       default: 1,
       minimum: 0,
@@ -21,10 +24,23 @@ export const mqtt = defineSink({
   usesBroker,
   check: checkConnection,
   delivery: () => ({ batch: 256 }),
+  destination: (params, pipeline) => ({
+    peer: brokerName(params),
+    topic: params.topic ? sampleTopicOf(params.topic) : usualTopic(pipeline),
+  }),
 
   create(params, context) {
     const target = targetOf(params, context.broker);
     let lease: Lease | undefined;
+    const publicationOf = (message: Message): Publication | DeliveryError => {
+      try {
+        const topic = params.topic ? renderTopic(params.topic, message) : usualTopic(message.pipeline);
+        return { key: message.key, topic, payload: message.text, qos: params.qos as Qos, retain: params.retained };
+      } catch (error) {
+        if (error instanceof DeliveryError) return error;
+        throw error;
+      }
+    };
     return {
       start() {
         lease = context
@@ -34,14 +50,11 @@ export const mqtt = defineSink({
       async write(batch, signal) {
         if (!lease) throw new DeliveryError("unreachable", "not started yet");
         const session = await lease.connection.ready(signal);
-        const publications = batch.map(({ key, pipeline, text }) => ({
-          key,
-          topic: params.topic ?? `siphon/${pipeline}`,
-          payload: text,
-          qos: params.qos as Qos,
-          retain: params.retained,
-        }));
-        return session.publish(publications, signal);
+        const drafts = batch.map(publicationOf);
+        const publications = drafts.filter((draft): draft is Publication => !(draft instanceof DeliveryError));
+        const results = await session.publish(publications, signal);
+        let next = 0;
+        return drafts.map((draft) => (draft instanceof DeliveryError ? draft : results[next++]));
       },
       stop: () => lease?.release(),
     };

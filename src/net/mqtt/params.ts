@@ -36,6 +36,15 @@ export function usesBroker({ url }: ConnectionParams): boolean {
   return url === undefined;
 }
 
+/** One name for each broker, as far as the config shows which are the same. */
+export function brokerName({ url }: ConnectionParams): string {
+  return url ? formatAddress(url.address) : "the embedded broker";
+}
+
+export function sameBroker(one: Pick<Target, "address">, other: Pick<Target, "address">): boolean {
+  return formatAddress(one.address) === formatAddress(other.address);
+}
+
 export function checkConnection({ url, user, pass, tls }: ConnectionParams, place: Place): void {
   if (!url) {
     if (place.at("url").written) {

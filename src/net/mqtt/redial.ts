@@ -1,5 +1,5 @@
 import { causeOf } from "../../component/cause.js";
-import { sleep } from "../../component/wait.js";
+import { sleep, unlessAborted } from "../../component/wait.js";
 import { type DialOptions, dial, type Line } from "./dial.js";
 import type { Target } from "./params.js";
 import { formatAddress } from "./url.js";
@@ -8,6 +8,8 @@ const FIRST_PAUSE = 100;
 const LONGEST_PAUSE = 3000;
 
 export interface Caller {
+  /** A further attempt waits for this. */
+  ready?(): Promise<void>;
   options(): DialOptions;
   /** Has the line until it is over. Gives the cause if it was lost, and nothing if the caller ended it. */
   use(line: Line): Promise<string | undefined>;
@@ -33,6 +35,7 @@ export async function stayConnected(target: Target, caller: Caller, signal: Abor
     const lasted = performance.now() - began;
     if (lasted > LONGEST_PAUSE) pause = FIRST_PAUSE;
     await sleep(pause * (0.5 + Math.random() / 2), signal);
+    if (caller.ready) await unlessAborted(caller.ready(), signal);
     pause = Math.min(pause * 2, LONGEST_PAUSE);
   }
 }

@@ -30,12 +30,14 @@ export function filterMatches(filter: string, topic: string): boolean {
   return wanted.every((level, index) => level === "#" || level === "+" || level === levels[index]);
 }
 
+/** Throws a LangError for a topic that has a fault. `at` is where it begins in its setting. */
+export function checkTopic(topic: string, at = 0): string {
+  const fault = topicFault(topic);
+  if (fault) throw new LangError(fault, at + Math.max(0, topic.search(FORBIDDEN)));
+  return topic;
+}
+
 /** A setting that names a topic to publish on. */
 export function topicName(description: string, options: { default?: string } = {}) {
-  const convert = (topic: string): string => {
-    const fault = topicFault(topic);
-    if (fault) throw new LangError(fault, Math.max(0, topic.search(FORBIDDEN)));
-    return topic;
-  };
-  return converted(description, "topic", convert, options);
+  return converted(description, "topic", (topic) => checkTopic(topic), options);
 }

@@ -3,7 +3,7 @@
 import { causeOf } from "../../component/cause.js";
 import type { Host } from "../../component/context.js";
 import type { Value } from "../../lang/value.js";
-import { loginId, type Target } from "../../net/mqtt/params.js";
+import { loginId, sameBroker, type Target } from "../../net/mqtt/params.js";
 import { ConnectionPool, type Lease } from "../../net/mqtt/pool.js";
 import type { Session } from "../../net/mqtt/session.js";
 import { formatAddress } from "../../net/mqtt/url.js";
@@ -20,8 +20,6 @@ interface Holding extends Omit<Target, "pass"> {
 }
 
 const isConfig = (topic: string): boolean => topic.endsWith("/config");
-const sameBroker = (one: Pick<Target, "address">, other: Pick<Target, "address">): boolean =>
-  formatAddress(one.address) === formatAddress(other.address);
 
 export class Ghosts {
   readonly #host: Host;

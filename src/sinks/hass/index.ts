@@ -1,5 +1,5 @@
 import { DeliveryError, defineSink } from "../../component/definition.js";
-import { loginId, targetOf, usesBroker } from "../../net/mqtt/params.js";
+import { brokerName, loginId, targetOf, usesBroker } from "../../net/mqtt/params.js";
 import type { Publication } from "../../net/mqtt/session.js";
 import { checkHass } from "./check.js";
 import { components } from "./components.js";
@@ -19,6 +19,7 @@ export const hass = defineSink({
   usesBroker,
   check: checkHass,
   delivery: ({ component }) => ({ batch: 256, ...(components[component].momentary && { expires: MOMENT }) }),
+  destination: (params) => ({ peer: brokerName(params), topic: discoveryOf(params, "").topic }),
   tidy: (host) => host.shared(Registry).ghosts.sweep(),
 
   create(params, context) {
