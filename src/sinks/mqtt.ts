@@ -1,12 +1,18 @@
 import { DeliveryError, defineSink } from "../component/definition.js";
 import type { Message } from "../component/event.js";
-import { flag, group, integer, optional } from "../component/params.js";
+import { flag, group, integer, type Located, optional } from "../component/params.js";
+import type { Template } from "../lang/template/index.js";
 import { brokerName, checkConnection, connectionParams, targetOf, usesBroker } from "../net/mqtt/params.js";
 import { ConnectionPool, type Lease } from "../net/mqtt/pool.js";
 import type { Publication, Qos } from "../net/mqtt/session.js";
+import { refusalOfTopic } from "../net/mqtt/topic.js";
 import { renderTopic, sampleTopicOf, topicTemplate } from "../net/mqtt/topic-template.js";
 
 const usualTopic = (pipeline: string): string => `siphon/${pipeline}`;
+
+function topicOf(param: Located<Template> | undefined, message: Message): string {
+  return param ? renderTopic(param, message) : usualTopic(message.pipeline);
+}
 
 export const mqtt = defineSink({
   summary: "Publishes each message to an MQTT broker.",
@@ -24,6 +30,12 @@ export const mqtt = defineSink({
   usesBroker,
   check: checkConnection,
   delivery: () => ({ batch: 256 }),
+  rendered(params, message) {
+    const topic = topicOf(params.topic, message);
+    const refusal = refusalOfTopic(topic);
+    if (refusal) throw refusal;
+    return { topic };
+  },
   destination: (params, pipeline) => ({
     peer: brokerName(params),
     topic: params.topic ? sampleTopicOf(params.topic) : usualTopic(pipeline),
@@ -34,7 +46,7 @@ export const mqtt = defineSink({
     let lease: Lease | undefined;
     const publicationOf = (message: Message): Publication | DeliveryError => {
       try {
-        const topic = params.topic ? renderTopic(params.topic, message) : usualTopic(message.pipeline);
+        const topic = topicOf(params.topic, message);
         return { key: message.key, topic, payload: message.text, qos: params.qos as Qos, retain: params.retained };
       } catch (error) {
         if (error instanceof DeliveryError) return error;

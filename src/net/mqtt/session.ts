@@ -1,7 +1,7 @@
 import { DeliveryError, type WriteResults } from "../../component/definition.js";
 import { type Hangup, type Line, reasonCodeOf } from "./dial.js";
 import type { Suspects } from "./suspects.js";
-import { topicFault } from "./topic.js";
+import { refusalOfTopic } from "./topic.js";
 
 const MOST_IN_FLIGHT = 512;
 const ACK_TIMEOUT = 20_000;
@@ -142,10 +142,8 @@ export class Session {
   }
 
   #obstacleTo({ key, topic, payload }: Publication, suspect: boolean): DeliveryError | undefined {
-    const fault = topicFault(topic);
-    if (fault) {
-      return new DeliveryError("invalid", `cannot publish on ${JSON.stringify(topic.slice(0, 200))}: ${fault}`);
-    }
+    const refusal = refusalOfTopic(topic);
+    if (refusal) return refusal;
     if (!suspect || !this.#suspects.isGuilty(key)) return undefined;
     this.#suspects.clear(key);
     const message = `this message of ${Buffer.byteLength(payload)} bytes on ${topic}`;

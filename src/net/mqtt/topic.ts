@@ -1,3 +1,4 @@
+import { DeliveryError } from "../../component/definition.js";
 import { converted } from "../../component/params.js";
 import { LangError } from "../../lang/error.js";
 
@@ -19,6 +20,12 @@ export function topicFault(topic: string): string | undefined {
   if (topic.length < MOST_LEVELS) return undefined;
   if (Buffer.byteLength(topic) > MOST_BYTES) return `a topic can have ${MOST_BYTES} bytes at most`;
   return topic.split("/").length > MOST_LEVELS ? `a topic can have ${MOST_LEVELS} levels at most` : undefined;
+}
+
+export function refusalOfTopic(topic: string): DeliveryError | undefined {
+  const fault = topicFault(topic);
+  if (!fault) return undefined;
+  return new DeliveryError("invalid", `cannot publish on ${JSON.stringify(topic.slice(0, 200))}: ${fault}`);
 }
 
 /** Whether a subscription to `filter`, which must be legal, gets the messages on `topic`. */
