@@ -6,9 +6,11 @@ function quoted(word: string): string {
   return /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
 }
 
-/** A command that posts to the config's first webhook. It reads the token where the config does, and so shows none. */
+/** A command that posts to the first unsigned webhook. It reads the token where the config does, and so shows none. */
 export function curlLine({ collectors, variables, folder }: Config): string | undefined {
-  const webhook = Object.values(collectors).find(({ type }) => type === "webhook");
+  const webhook = Object.values(collectors).find(
+    ({ type, params }) => type === "webhook" && !(params as Params).secret,
+  );
   const [path] = Object.values(webhook?.topics ?? {});
   if (!webhook || path === undefined) return undefined;
   const { port, token: [token] = [] } = webhook.params as Params;

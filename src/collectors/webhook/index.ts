@@ -1,8 +1,10 @@
 import { defineCollector } from "../../component/definition.js";
 import { Listeners } from "../../net/listener/index.js";
 import type { Handler } from "../../net/listener/listener.js";
-import { aliasesByPath, check, params, source } from "./params.js";
+import { check } from "./check.js";
+import { aliasesByPath, params, source } from "./params.js";
 import { Receiver } from "./receiver.js";
+import { settingsOf } from "./settings.js";
 
 export const webhook = defineCollector({
   summary: "Receives HTTP requests, and answers each once its event is on disk.",
@@ -13,7 +15,7 @@ export const webhook = defineCollector({
   check,
 
   async create(given, topics, context) {
-    const receiver = new Receiver(given, context);
+    const receiver = new Receiver(settingsOf(given), context);
     const handlers = new Map<string, Handler>();
     for (const [path, aliases] of aliasesByPath(topics)) handlers.set(path, (call) => receiver.receive(call, aliases));
     const lease = await context.shared(Listeners).lease(given.port, given.host, ["params", "port"]);

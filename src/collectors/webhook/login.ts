@@ -2,8 +2,9 @@ import { hash, timingSafeEqual } from "node:crypto";
 import type { IncomingHttpHeaders } from "node:http";
 import { type Fields, field, setField } from "../../lang/value.js";
 import { type Refusal, refusal } from "../../net/listener/answer.js";
-import type { Params } from "./params.js";
+import type { Settings } from "./settings.js";
 
+const NO_LOGIN = "the credentials are missing or wrong";
 const BEARER = /^bearer +/i;
 const BASIC = /^basic +/i;
 const SECRET_HEADER =
@@ -22,38 +23,58 @@ function isAmong(known: Buffer[], offered: string | Buffer): boolean {
   return found;
 }
 
+/** A token that was pasted into a URL has had each `+` read as a space. */
+function isParameterAmong(known: Buffer[], value: unknown): boolean {
+  return typeof value === "string" && (isAmong(known, value) || isAmong(known, value.replaceAll(" ", "+")));
+}
+
 /** Checks a request's credentials, and keeps them out of its event. */
 export class Login {
-  readonly refusal: Refusal;
+  readonly #refusal: Refusal;
   readonly #tokens: Buffer[];
   readonly #basic: Buffer[];
+  readonly #verifyTokens: Buffer[];
   readonly #header: string | undefined;
   readonly #parameter: string | undefined;
+  readonly #client: { header: string; id: string } | undefined;
+  /** With its body, a signature is a credential: the two can be sent again. */
+  readonly #hidden: Set<string | undefined>;
 
-  constructor({ token = [], token_header, token_query, basic }: Params) {
+  constructor(settings: Settings) {
+    const { token = [], token_header, token_query, basic, verify_token, clientHeader, client_id, schemes } = settings;
     this.#tokens = token.map((one) => digest(one.trim()));
     this.#basic = basic ? [digest(`${basic.user}:${basic.pass}`)] : [];
+    this.#verifyTokens = verify_token ? [digest(verify_token.trim())] : [];
     this.#header = token_header?.toLowerCase();
     this.#parameter = token_query;
+    this.#client = clientHeader && client_id ? { header: clientHeader, id: client_id.trim() } : undefined;
+    const hidden = [token_header, clientHeader, ...schemes.flatMap((scheme) => scheme.header)];
+    this.#hidden = new Set(hidden.map((name) => name?.toLowerCase()));
     const challenge = basic ? 'Basic realm="siphon", charset="UTF-8"' : "Bearer";
-    this.refusal = refusal(401, "the credentials are missing or wrong", ["WWW-Authenticate", challenge]);
+    this.#refusal = refusal(401, NO_LOGIN, ["WWW-Authenticate", challenge]);
   }
 
-  allows(headers: IncomingHttpHeaders, query: Fields | undefined): boolean {
-    if (this.#tokens.length === 0 && this.#basic.length === 0) return true;
-    return (
-      this.#isTokenHeader(headers.authorization) ||
-      this.#isBasic(headers.authorization) ||
-      (this.#header !== undefined && this.#isTokenHeader(headers[this.#header])) ||
-      (this.#parameter !== undefined && this.#isTokenParameter(query && field(query, this.#parameter)))
-    );
+  /** The answer is the same whatever the cause, which only the log is told. */
+  refusal(cause: string): Refusal {
+    return { ...this.#refusal, cause };
+  }
+
+  /** Undefined when the request may come in. */
+  faultIn(headers: IncomingHttpHeaders, query: Fields | undefined): string | undefined {
+    if (!this.#allows(headers, query)) return NO_LOGIN;
+    const client = this.#client;
+    return client && headers[client.header] !== client.id ? `the header ${client.header} is not client_id` : undefined;
+  }
+
+  isVerifyToken(value: unknown): boolean {
+    return isParameterAmong(this.#verifyTokens, value);
   }
 
   publicHeaders(headers: IncomingHttpHeaders): Fields {
     const kept: Fields = {};
     for (const name in headers) {
       const value = headers[name];
-      if (typeof value !== "string" || name === this.#header || SECRET_HEADER.test(name)) continue;
+      if (typeof value !== "string" || this.#hidden.has(name) || SECRET_HEADER.test(name)) continue;
       // A proxy or a browser may repeat the URL, token and all, in a header such as X-Original-URI or Referer.
       if (this.#parameter === undefined || !value.includes(`${this.#parameter}=`)) setField(kept, name, value);
     }
@@ -65,16 +86,20 @@ export class Login {
     return Object.fromEntries(Object.entries(query).filter(([name]) => isPublic(name)));
   }
 
+  #allows(headers: IncomingHttpHeaders, query: Fields | undefined): boolean {
+    if (this.#tokens.length === 0 && this.#basic.length === 0) return true;
+    return (
+      this.#isTokenHeader(headers.authorization) ||
+      this.#isBasic(headers.authorization) ||
+      (this.#header !== undefined && this.#isTokenHeader(headers[this.#header])) ||
+      (this.#parameter !== undefined && isParameterAmong(this.#tokens, query && field(query, this.#parameter)))
+    );
+  }
+
   #isTokenHeader(value: unknown): boolean {
     if (typeof value !== "string") return false;
     const matches = (text: string): boolean => isAmong(this.#tokens, Buffer.from(text, "latin1"));
     return matches(value.replace(BEARER, "")) || matches(value);
-  }
-
-  /** A token that was pasted into a URL has had each `+` read as a space. */
-  #isTokenParameter(value: unknown): boolean {
-    if (typeof value !== "string") return false;
-    return isAmong(this.#tokens, value) || isAmong(this.#tokens, value.replaceAll(" ", "+"));
   }
 
   #isBasic(value = ""): boolean {

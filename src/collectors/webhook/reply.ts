@@ -1,12 +1,12 @@
 import type { Reply } from "../../component/event.js";
 import { type Answer, answer, JSON_TYPE } from "../../net/listener/answer.js";
 import { readJson } from "../../payload/json.js";
-import type { Params } from "./params.js";
+import type { Settings } from "./settings.js";
 
 const TEXT_TYPE = "text/plain; charset=utf-8";
 
 /** Chooses the answer to an accepted request, from a pipeline's reply and the request's Accept header. */
-export function replier({ status, content_type, body }: Params["reply"]): (reply?: Reply, accept?: string) => Answer {
+export function replier({ status, content_type, body }: Settings["reply"]): (reply?: Reply, accept?: string) => Answer {
   const answerWith = ({ text, json }: Reply): Answer =>
     answer(status, content_type ?? (json ? JSON_TYPE : TEXT_TYPE), text);
   const plain = answerWith({ text: "OK", json: false });

@@ -1,6 +1,7 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
 import { type Answer, send, sendEarly } from "./answer.js";
 
+const EMPTY = Buffer.alloc(0);
 const ORIGIN = /^https?:\/\/[^/?]*\/?/i;
 
 /** A path as routes are compared: `/k%C3%BCche` is `/küche`. */
@@ -38,29 +39,52 @@ export class Call {
     this.search = mark < 0 ? "" : target.slice(mark + 1);
   }
 
-  /** Gives undefined as soon as the body is known to exceed `limit` bytes. Never calls back if the sender goes away. */
-  readBody(limit: number, then: (body: Buffer | undefined) => void): void {
+  /**
+   * Gives undefined as soon as the body is known to exceed `limit` bytes. Never calls back if the sender goes away.
+   * With `meter`, memory is taken only as the body arrives, and `meter` is told its size. Returns what stops the reading.
+   */
+  readBody(limit: number, then: (body: Buffer | undefined) => void, meter?: (bytes: number) => void): () => void {
     const { request } = this;
-    if (Number(request.headers["content-length"]) > limit) {
-      then(undefined);
-      return;
-    }
-    if (this.awaitsContinue) this.response.writeContinue();
-    this.awaitsContinue = false;
-
-    const chunks: Buffer[] = [];
+    const announced = Number(request.headers["content-length"] ?? 0);
+    // One buffer, since a list of chunks costs far more than its bytes when they come a few at a time.
+    let body: Buffer = EMPTY;
     let size = 0;
-    const finish = (): void => then(chunks.length === 1 ? chunks[0] : Buffer.concat(chunks, size));
+    const stop = (): void => {
+      request.off("data", collect).off("end", finish);
+      body = EMPTY;
+    };
+    const finish = (): void => {
+      const whole = size > limit || announced > limit ? undefined : body.subarray(0, size);
+      stop();
+      then(whole);
+    };
     const collect = (chunk: Buffer): void => {
+      const filled = size;
       size += chunk.length;
-      if (size <= limit) {
-        chunks.push(chunk);
+      if (size > limit) {
+        finish();
         return;
       }
-      request.off("data", collect).off("end", finish);
-      then(undefined);
+      if (filled === 0) body = chunk;
+      else if (size <= body.length) chunk.copy(body, filled);
+      else {
+        const room = announced && !meter ? announced : Math.min(size * 2, announced || limit);
+        const before = body;
+        body = Buffer.allocUnsafe(room);
+        before.copy(body, 0, 0, filled);
+        chunk.copy(body, filled);
+      }
+      meter?.(body.length);
     };
-    request.on("data", collect).on("end", finish);
+
+    if (announced > limit) {
+      finish();
+    } else {
+      if (this.awaitsContinue) this.response.writeContinue();
+      this.awaitsContinue = false;
+      request.on("data", collect).on("end", finish);
+    }
+    return stop;
   }
 
   /** Once the answer has left, or the sender has. */

@@ -1,0 +1,16 @@
+import { LangError } from "../../lang/error.js";
+
+function matching(pattern: RegExp, message: string, hint: string): (typed: string) => string {
+  return (typed) => {
+    if (!pattern.test(typed)) throw new LangError(message, 0, hint);
+    return typed;
+  };
+}
+
+export const headerName = matching(/^[\w!#$%&'*+.^`|~-]+$/, "expected a header's name", "for example X-Api-Key");
+export const mediaType = matching(/^[\w.+-]+\/[ -~]+$/, "expected a media type", "for example text/plain");
+export const urlPath = matching(
+  /^\/[^?#]*$/,
+  'expected a path that begins with "/" and has no query',
+  "for example /doorbell",
+);
