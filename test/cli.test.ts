@@ -10,7 +10,7 @@ const PIPELINE = "pipelines: [{ name: p, topics: [a, b], sinks: [out] }]";
 
 test("the starter prints a curl line that gives a PRESS and a count, and no token", async () => {
   const cwd = join(folderWith({ "it's mine/readme": "" }), "it's mine");
-  const env = { WEBHOOK_PORT: await freePort(), MQTT_PORT: await freePort() };
+  const env = { WEBHOOK_PORT: await freePort(), MQTT_PORT: await freePort(), SIPHON_EDITOR_PORT: await freePort() };
   const daemon = await ready(launch(process.execPath, [BIN, "run", "--init"], { cwd, env }));
   const [line] = await eventually(() => [.../^curl .*(?=\n)/m.exec(daemon.stderr)]);
   const curl = launch("sh", [

@@ -3,8 +3,10 @@ import type { IncomingMessage, ServerResponse } from "node:http";
 import { causeOf } from "../component/cause.js";
 import { StoreError } from "../store/port.js";
 import { VERSION } from "../version.js";
+import { configRoutes } from "./config.js";
 import { deadRoutes } from "./dead.js";
-import { ApiError, type Daemon, type Routes } from "./route.js";
+import { graphShown } from "./graph.js";
+import { ApiError, type Daemon, type Routes, targetOf } from "./route.js";
 import { maskedJson } from "./show.js";
 import { stateRoutes } from "./state.js";
 import { statusOf } from "./status.js";
@@ -18,6 +20,10 @@ const routes: Routes = {
     if (await reloader.reload()) return { ok: true, warnings: reloader.warnings };
     throw new ApiError(422, "not reloaded", { problems: reloader.refusal });
   },
+  "GET /api/graph": graphShown,
+  "POST /api/dry-run": async (exchange) => (await import("./dry-run.js")).answerDryRun(exchange),
+  "GET /metrics": async (exchange) => (await import("./metrics.js")).sendMetrics(exchange),
+  ...configRoutes,
   ...deadRoutes,
   ...stateRoutes,
 };
@@ -28,22 +34,25 @@ export function sendJson(response: ServerResponse, status: number, body: object,
     .end(maskedJson(body, mask));
 }
 
+export function sendError({ engine }: Daemon, response: ServerResponse, error: unknown): void {
+  const { status, details } =
+    error instanceof ApiError ? error : { status: error instanceof StoreError ? 503 : 500, details: {} };
+  if (response.headersSent) response.destroy();
+  else sendJson(response, status, { ok: false, error: causeOf(error), ...details }, engine.reports.mask);
+}
+
 /** Never rejects. */
 export async function answer(daemon: Daemon, request: IncomingMessage, response: ServerResponse): Promise<void> {
-  const { mask } = daemon.engine.reports;
   try {
-    const [, path, search] = /^([^?]*)\??(.*)/.exec(request.url ?? "") ?? [];
+    const { path, query } = targetOf(request);
     const route = routes[`${request.method} ${path}`];
     if (!route) {
       const known = Object.keys(routes).some((key) => key.endsWith(` ${path}`));
       throw known ? new ApiError(405, "this route takes another method") : new ApiError(404, "there is no such route");
     }
-    const result = await route({ ...daemon, query: new URLSearchParams(search), request, response });
-    if (result) sendJson(response, 200, result, mask);
+    const result = await route({ ...daemon, query, request, response });
+    if (result) sendJson(response, 200, result, daemon.engine.reports.mask);
   } catch (error) {
-    const { status, details } =
-      error instanceof ApiError ? error : { status: error instanceof StoreError ? 503 : 500, details: {} };
-    if (response.headersSent) response.destroy();
-    else sendJson(response, status, { ok: false, error: causeOf(error), ...details }, mask);
+    sendError(daemon, response, error);
   }
 }

@@ -1,8 +1,9 @@
+import type { Mask } from "../config/secrets.js";
 import { didYouMean } from "../lang/suggest.js";
 import { STAGES } from "../pipeline/effects.js";
 import { type DeadLetter, type Selection, UNDELIVERED_STAGES } from "../store/port.js";
 import { ApiError, numberIn, type Routes, wholeNumber } from "./route.js";
-import { jsonOf, MASK_MARGIN, type Mask, PREVIEW, type ShownPayload, showEvent, showText } from "./show.js";
+import { jsonOf, MASK_MARGIN, PREVIEW, type ShownPayload, showEvent, showText } from "./show.js";
 import { isoTime } from "./status.js";
 
 const USUAL_PAGE = 50;

@@ -31,6 +31,25 @@ export class ApiError extends Error {
   }
 }
 
+export function targetOf({ url = "" }: IncomingMessage): { path: string; query: URLSearchParams } {
+  const [, path = "", search] = /^([^?]*)\??(.*)/.exec(url) ?? [];
+  return { path, query: new URLSearchParams(search) };
+}
+
+/** What is past `limit` bytes is read and dropped, so that the caller gets to see the refusal. */
+export function bodyOf(request: IncomingMessage, limit: number): Promise<Buffer> {
+  return new Promise((resolve, reject) => {
+    const chunks: Buffer[] = [];
+    let size = 0;
+    request.on("data", (chunk: Buffer) => {
+      size += chunk.length;
+      if (size <= limit) chunks.push(chunk);
+      else reject(new ApiError(413, `the body is larger than the limit of ${limit / 1024} kB`));
+    });
+    request.on("end", () => resolve(Buffer.concat(chunks))).on("error", reject);
+  });
+}
+
 export function wholeNumber(name: string, text: string): number {
   if (!/^\d{1,15}$/.test(text)) throw new ApiError(400, `${name} must be a whole number, not "${text.slice(0, 40)}"`);
   return Number(text);

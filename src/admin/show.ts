@@ -2,12 +2,11 @@
 import { isUtf8 } from "node:buffer";
 import { causeOf } from "../component/cause.js";
 import type { Event } from "../component/event.js";
+import type { Mask } from "../config/secrets.js";
 import { toJson } from "../lang/json.js";
 import type { Value } from "../lang/value.js";
 import type { Trace, TraceStep } from "../pipeline/effects.js";
 import { isoTime } from "./status.js";
-
-export type Mask = (text: string) => string;
 
 export const PREVIEW = 4096;
 /** Masking comes before cutting and sees this much more, so that no cut leaves the first half of a secret. */

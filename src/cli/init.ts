@@ -1,28 +1,11 @@
 import { randomBytes } from "node:crypto";
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
-import { createServer } from "node:net";
 import { dirname, join } from "node:path";
 import { causeOf } from "../component/cause.js";
 import { UserError } from "../config/user-error.js";
-import { listen } from "../net/listen.js";
+import { freePortFrom } from "../net/free-port.js";
 
 const STARTER = new URL("../../configs/starter.yaml", import.meta.url);
-const PORTS_TRIED = 50;
-
-/** The usual port, or the next that is free: many who try this have a broker or a web server already. */
-async function freePortFrom(usual: number): Promise<number> {
-  for (let port = usual; port < usual + PORTS_TRIED; port++) {
-    const probe = createServer();
-    try {
-      await listen(probe, port, undefined, []);
-      await new Promise((resolve) => probe.close(resolve));
-      return port;
-    } catch {
-      // Taken.
-    }
-  }
-  return usual;
-}
 
 async function environmentFor(config: string): Promise<string> {
   const lines = ["# Values for the %%NAME%% placeholders of the config. Keep this file private."];

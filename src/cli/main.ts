@@ -1,5 +1,5 @@
 // Each command's code is loaded only when it is called, so that none pays for the others.
-import { Argument, Command, Option } from "commander";
+import { Argument, Command, InvalidArgumentError, Option } from "commander";
 import { UserError } from "../config/user-error.js";
 import { LOG_LEVELS } from "../engine/log-levels.js";
 import { VERSION } from "../version.js";
@@ -9,6 +9,16 @@ const dataDir = () =>
   new Option("--data-dir <dir>", "where state and queues are kept (default: .siphon beside the config)").env(
     "SIPHON_DATA_DIR",
   );
+
+function parsePort(typed: string): number {
+  if (!/^\d*$/.test(typed) || Number(typed) > 65535) throw new InvalidArgumentError("A port is a number up to 65535.");
+  return Number(typed);
+}
+
+/** An empty host would mean every interface. */
+function nonEmpty(typed: string, usual: string): string {
+  return typed || usual;
+}
 
 const program = new Command("siphon")
   .description("An event bridge that loses nothing it has accepted.")
@@ -23,7 +33,23 @@ program
   .addOption(
     new Option("--log-level <level>", "the least to log").choices(LOG_LEVELS).default("info").env("SIPHON_LOG_LEVEL"),
   )
-  .option("--init", "write the starter config first if there is none, and show how to try it")
+  .addOption(
+    new Option("--editor-port <port>", "serve the web editor, the API, metrics and MCP")
+      .argParser(parsePort)
+      .env("SIPHON_EDITOR_PORT"),
+  )
+  .addOption(
+    new Option("--editor-host <host>", "the editor's address")
+      .default("127.0.0.1")
+      .argParser(nonEmpty)
+      .env("SIPHON_EDITOR_HOST"),
+  )
+  .addOption(
+    new Option("--ingress <address>", "let this proxy use the editor without a token; for Home Assistant").env(
+      "SIPHON_INGRESS",
+    ),
+  )
+  .option("--init", "write the starter config if there is none, turn the editor on, and show how to try it")
   .action(async (file, options) => (await import("./run.js")).run(file, options));
 
 program
@@ -108,7 +134,8 @@ onLetters("drop", "delete for good")
 for (const stream of [process.stdout, process.stderr]) stream.on("error", () => {});
 
 try {
-  await program.parseAsync();
+  // Siphon, as a Go program, takes its flag with one dash.
+  await program.parseAsync(process.argv.map((word) => word.replace(/^-editor-port(?==|$)/, "-$&")));
 } catch (error) {
   if (!(error instanceof UserError)) throw error;
   process.stderr.write(`${error.message}\n`, () => process.exit(1));

@@ -1,15 +1,17 @@
 import { existsSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
 import { serveSocket } from "../admin/socket.js";
+import type { EditorOptions } from "../admin/web/server.js";
+import { History } from "../config/history.js";
 import { loadConfig } from "../config/load.js";
 import { summaryOf } from "../config/summary.js";
 import { UserError } from "../config/user-error.js";
-import { versionOf } from "../config/watch.js";
 import { Engine } from "../engine/engine.js";
 import { createLog } from "../engine/log.js";
 import type { LogLevel } from "../engine/log-levels.js";
 import { Reloader } from "../engine/reloader.js";
 import { Reports } from "../engine/reports.js";
+import { freePortFrom } from "../net/free-port.js";
 import { StoreError } from "../store/port.js";
 import { openSqliteStore } from "../store/sqlite/index.js";
 import { VERSION } from "../version.js";
@@ -20,7 +22,12 @@ interface Options {
   dataDir?: string;
   logLevel: LogLevel;
   init?: boolean;
+  editorPort?: number;
+  editorHost: string;
+  ingress?: string;
 }
+
+const USUAL_EDITOR_PORT = 8099;
 
 /** The first signal's name. Later ones are ignored: npm passes on a Ctrl+C that the terminal has sent already. */
 function stopSignal(): Promise<string> {
@@ -37,28 +44,41 @@ async function openEngine(dataDir: string, reports: Reports): Promise<Engine> {
   }
 }
 
+/** `--init` turns the editor on by itself. A port of 0 turns it off, as in Siphon. */
+async function editorOf({ editorPort, editorHost: host, ingress, init }: Options): Promise<EditorOptions | undefined> {
+  const port = editorPort ?? (init ? await freePortFrom(USUAL_EDITOR_PORT) : 0);
+  return port === 0 ? undefined : { port, host, ingress };
+}
+
 export async function run(file: string, options: Options): Promise<void> {
   const stopped = stopSignal();
   const reports = new Reports(createLog(options.logLevel));
   const { daemon } = reports;
   if (options.init && !existsSync(file)) for (const line of await writeStarter(file)) daemon.info(line);
 
-  const version = versionOf(file);
-  const checked = loadConfig(file);
+  const editor = await editorOf(options);
   const dataDir = resolve(options.dataDir || join(dirname(file), ".siphon"));
+  // A config that is going to be refused should leave no data folder behind.
+  if (!editor && !existsSync(dataDir)) loadConfig(file);
   const engine = await openEngine(dataDir, reports);
-  const reloader = new Reloader(file, engine, version);
-  const started = reloader.apply(checked);
+  const reloader = new Reloader(file, engine, editor && new History(dataDir));
   process.on("SIGHUP", () => void reloader.reload());
+  const closers: (() => void)[] = [];
   try {
-    await started;
+    // The editor takes its port first, so that no webhook can have it.
+    if (editor)
+      closers.push(await (await import("../admin/web/server.js")).serveEditor({ engine, reloader }, dataDir, editor));
+    await reloader.load().catch((error) => (editor ? reloader.refuse(error) : Promise.reject(error)));
   } catch (error) {
     await engine.stop();
     throw error;
   }
-  const closers = [reloader.watch(), await serveSocket({ engine, reloader }, dataDir)];
-  daemon.info(`ready: siphon-ts ${VERSION} runs ${file} with ${summaryOf(checked.config)}`);
-  const curl = options.init && curlLine(checked.config);
+  closers.push(reloader.watch(), await serveSocket({ engine, reloader }, dataDir));
+  const config = engine.live?.config;
+  daemon.info(
+    `ready: siphon-ts ${VERSION} ${config ? `runs ${file} with ${summaryOf(config)}` : `waits for ${file} to be mended`}`,
+  );
+  const curl = options.init && config && curlLine(config);
   if (curl) console.error(`\nTry it from another terminal:\n\n${curl}\n`);
 
   daemon.info(`stopping on ${await stopped}`);

@@ -1,14 +1,17 @@
 import { parseConfig, readConfigFile } from "../config/load.js";
+import type { Disguise } from "../config/placeholders.js";
 import { formatProblem } from "../config/problems.js";
+import { looksSecret, STAND_IN } from "../config/secrets.js";
 import { printable } from "../engine/printable.js";
 import { runTests } from "../trial/tests.js";
 
-/** Valid as a token, a password and a base64 key. */
-const STAND_IN = "c3RhbmQtaW4tZm9yLWEtc2VjcmV0";
+/** So that a config's tests run where its logins are not set. */
+const standIn: Disguise = (name, value, fallback) =>
+  value || fallback || (looksSecret(name) || /_(ID|USER)$/.test(name) ? STAND_IN : value);
 
 /** One entry for each test; a file whose tests cannot run counts as one that failed. */
 function testFile(file: string): boolean[] {
-  const { config, problems } = parseConfig(readConfigFile(file), file, process.env, STAND_IN);
+  const { config, problems } = parseConfig(readConfigFile(file), file, process.env, standIn);
   for (const problem of problems) console.log(formatProblem(file, problem));
   if (config?.tests.length === 0) console.log(`${file} has no tests; add "tests:" to it`);
   if (!config?.tests.length) return [false];

@@ -2,7 +2,7 @@ import { closeSync, openSync, readSync } from "node:fs";
 import { dirname, resolve } from "node:path";
 import { causeOf, codeOf } from "../component/cause.js";
 import { TreePlace } from "./place.js";
-import { Placeholders } from "./placeholders.js";
+import { type Disguise, Placeholders } from "./placeholders.js";
 import { formatProblem, type Problem, Problems } from "./problems.js";
 import { Reader } from "./reader.js";
 import { configSchema, type Settings } from "./schema.js";
@@ -13,7 +13,7 @@ import { UserError } from "./user-error.js";
 import { Variables } from "./variables.js";
 import { checkWiring } from "./wiring.js";
 
-const LARGEST = 2 * 1024 * 1024;
+export const LARGEST_CONFIG = 2 * 1024 * 1024;
 
 export interface Config extends Settings {
   folder: string;
@@ -22,9 +22,12 @@ export interface Config extends Settings {
   mask(text: string): string;
   /** `FILE:LINE:COL` of the setting at a path, and the path. */
   locate(...path: (string | number)[]): string;
+  /** The line on which the entry at a path begins. */
+  lineOf(...path: (string | number)[]): number;
 }
 
 export interface Checked {
+  bytes: Buffer;
   config: Config;
   /** Each with its line. */
   warnings: string[];
@@ -41,7 +44,7 @@ export function readConfigFile(file: string): Buffer {
   try {
     const descriptor = openSync(file, "r");
     try {
-      const bytes = Buffer.allocUnsafe(LARGEST + 1);
+      const bytes = Buffer.allocUnsafe(LARGEST_CONFIG + 1);
       let length = 0;
       for (let count = -1; count !== 0 && length < bytes.length; length += count) {
         count = readSync(descriptor, bytes, length, bytes.length - length, null);
@@ -68,24 +71,23 @@ function readSettings(root: TreePlace, reader: Reader): Partial<Settings> | unde
 
 /**
  * Finds every problem at once. Opens no socket and changes nothing. `file` names the config and gives its folder.
- * `standIn` is the value of secrets that are not set, for a config that is only going to be tested.
  */
 export function parseConfig(
   bytes: Buffer,
   file: string,
   environment: NodeJS.ProcessEnv = process.env,
-  standIn?: string,
+  disguise?: Disguise,
 ): Loaded {
-  const { text, invalidAt } = decodeFile(bytes.length > LARGEST ? Buffer.alloc(0) : bytes);
+  const { text, invalidAt } = decodeFile(bytes.length > LARGEST_CONFIG ? Buffer.alloc(0) : bytes);
   const problems = new Problems(file, text);
-  if (bytes.length > LARGEST) problems.error(0, "the config is larger than the limit of 2 MB");
+  if (bytes.length > LARGEST_CONFIG) problems.error(0, "the config is larger than the limit of 2 MB");
   if (invalidAt !== undefined) problems.error(invalidAt, "this character is not UTF-8", "save the file as UTF-8");
   if (problems.errorCount > 0) return { config: undefined, problems: problems.list() };
 
   const folder = dirname(resolve(file));
-  const variables = new Variables(folder, environment, standIn);
+  const variables = new Variables(folder, environment);
   const reader = new Reader(problems, folder);
-  const tree = buildTree(new Placeholders(text, variables, problems), problems);
+  const tree = buildTree(new Placeholders(text, variables, problems, disguise), problems);
   const root = tree && TreePlace.root(tree, problems);
   const settings = root && readSettings(root, reader);
 
@@ -99,7 +101,8 @@ export function parseConfig(
     const place = root.at(...path);
     return `${problems.locate(place.offset)} ${place.label}`;
   };
-  return { config: { ...(settings as Settings), folder, variables, mask, locate }, problems: masked };
+  const lineOf = (...path: (string | number)[]): number => problems.position(root.at(...path).keyAt).line;
+  return { config: { ...(settings as Settings), folder, variables, mask, locate, lineOf }, problems: masked };
 }
 
 /** The config and its warnings, or a UserError with every problem. */
@@ -107,5 +110,5 @@ export function loadConfig(file: string, bytes = readConfigFile(file)): Checked 
   const { config, problems } = parseConfig(bytes, file);
   const lines = problems.map((problem) => formatProblem(file, problem));
   if (!config) throw new UserError(lines);
-  return { config, warnings: lines };
+  return { bytes, config, warnings: lines };
 }

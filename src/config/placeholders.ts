@@ -14,6 +14,9 @@ interface Placeholder {
   offset: number;
 }
 
+/** Gives what a variable counts as, in a config that is only tried. */
+export type Disguise = (name: string, value: string | undefined, fallback: string | undefined) => string | undefined;
+
 export interface Filled {
   text: string;
   /** The variables that went into it. */
@@ -31,6 +34,7 @@ export class Placeholders {
     text: string,
     private readonly variables: Variables,
     private readonly problems: Problems,
+    private readonly disguise: Disguise = (_, value) => value,
   ) {
     this.masked = text.replace(PLACEHOLDER, (typed, name: string, fallback: string | undefined, offset: number) => {
       const digits = [...this.#byToken.size.toString(16).padStart(typed.length - 1, "0")];
@@ -67,9 +71,9 @@ export class Placeholders {
     return { text, names, before };
   }
 
-  #valueOf({ name, offset, fallback = this.variables.standInFor(name) }: Placeholder): string {
+  #valueOf({ name, offset, fallback }: Placeholder): string {
     try {
-      const value = this.variables.read(name);
+      const value = this.disguise(name, this.variables.read(name), fallback);
       if (value === undefined && fallback === undefined) {
         const hint = `set it in the environment or in .env, or write %%${name}:-default%%`;
         this.problems.warn(offset, `${name} is not set, so it counts as empty`, hint);

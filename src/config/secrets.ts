@@ -3,6 +3,11 @@ export const SECRET_HEADER = /^(authorization|cookie|apikey)$|-(key|token|secret
 /** Masking anything shorter would hide ordinary words and numbers. No message quotes a secret on purpose. */
 const SHORTEST = 4;
 
+/** Takes the place of a secret where a config is only tried. Valid as a token, a password and a base64 key. */
+export const STAND_IN = "c3RhbmQtaW4tZm9yLWEtc2VjcmV0";
+
+export type Mask = (text: string) => string;
+
 export function looksSecret(name: string): boolean {
   return SECRET_NAME.test(name);
 }

@@ -1,7 +1,6 @@
 import { readFileSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { causeOf, codeOf } from "../component/cause.js";
-import { looksSecret } from "./secrets.js";
 import { decodeFile } from "./text.js";
 
 const ASSIGNMENT = /^(?:export\s+)?([A-Za-z_][\w.-]*)\s*=\s*(.*)$/;
@@ -43,7 +42,6 @@ export class Variables {
   constructor(
     private readonly folder: string,
     private readonly environment: NodeJS.ProcessEnv,
-    private readonly standIn?: string,
   ) {}
 
   /** Throws a VariableError when a file that it needs cannot be read. */
@@ -56,11 +54,6 @@ export class Variables {
       });
     if (value !== undefined) this.used.set(name, value);
     return value;
-  }
-
-  /** What a variable that has no value and no default counts as, if anything. */
-  standInFor(name: string): string | undefined {
-    return looksSecret(name) || /_(ID|USER)$/.test(name) ? this.standIn : undefined;
   }
 
   get(name: string): string | undefined {

@@ -75,9 +75,12 @@ export class Engine {
     return engine;
   }
 
-  /** Makes a config live, between two events. Rejects with a UserError, and then nothing has changed. */
-  apply(config: Config): Promise<Changes> {
-    const applied = this.#changing.then(() => this.#apply(config));
+  /**
+   * Makes a config live, between two events. `lastStep` runs once nothing else can refuse it, and may throw. When this
+   * rejects, nothing has changed.
+   */
+  apply(config: Config, lastStep?: () => void): Promise<Changes> {
+    const applied = this.#changing.then(() => this.#apply(config, lastStep));
     this.#changing = applied.catch(() => {});
     return applied;
   }
@@ -100,12 +103,12 @@ export class Engine {
     await this.#broker.become(undefined);
   }
 
-  async #apply(config: Config): Promise<Changes> {
+  async #apply(config: Config, lastStep: (() => void) | undefined): Promise<Changes> {
     if (!this.intake.open) throw new UserError(["the daemon is stopping"]);
     const graph = graphOf(config);
     const before = this.#parts;
-    const next = await this.#prepare(config);
     const { queued } = await this.store.usage();
+    const next = await this.#prepare(config, lastStep);
 
     // From here to the next await is one step, so each event meets the old config or the new one, and never a mix.
     const isFirst = !this.live;
@@ -130,14 +133,16 @@ export class Engine {
     return { started: namesOf(started), stopped: namesOf(stopped) };
   }
 
-  /** All that can be refused. The broker comes last, because it alone cannot be taken back. */
-  async #prepare(config: Config): Promise<Parts> {
+  /** All that can be refused. The broker comes late, because its clients notice when it is taken back. */
+  async #prepare(config: Config, lastStep: (() => void) | undefined): Promise<Parts> {
     const next: Parts = { sources: new Map(), sinks: new Map() };
     try {
       await createParts(config, this.#parts, next, (kind, name) => this.#contextOf(config, kind, name));
       await located(config, ["broker"], () => this.#broker.become(config.broker));
+      lastStep?.();
       return next;
     } catch (error) {
+      await this.#broker.become(this.live?.config.broker).catch(() => {});
       await stopAll(newParts(this.#parts, next), "reload");
       throw error;
     }

@@ -1,4 +1,5 @@
 import { causeOf } from "../component/cause.js";
+import type { History } from "../config/history.js";
 import { type Checked, loadConfig } from "../config/load.js";
 import { UserError } from "../config/user-error.js";
 import { versionOf, watchConfig } from "../config/watch.js";
@@ -24,34 +25,40 @@ export class Reloader {
   refusal: string[] = [];
   loadedAt: number | undefined;
 
+  /** The version of the file that was tried last. */
+  #tried: string | undefined;
+
   constructor(
     readonly file: string,
     private readonly engine: Engine,
-    /** The version of the file that was tried last. */
-    private tried: string,
+    /** Gets each version that goes live. */
+    readonly history: History | undefined,
   ) {}
 
-  /** Rejects with a UserError, and then nothing has changed. */
-  async apply({ config, warnings }: Checked): Promise<Changes> {
-    const changes = await this.engine.apply(config);
-    [this.warnings, this.refusal, this.loadedAt] = [warnings, [], Date.now()];
-    for (const warning of warnings) this.engine.reports.log("warn", warning);
-    return changes;
+  /** Makes the file live as it is now. Rejects with a UserError, and then nothing has changed. */
+  async load(): Promise<Changes> {
+    this.#tried = versionOf(this.file);
+    return this.#apply(loadConfig(this.file));
   }
 
   /** Never rejects. False when the file was refused. */
   async reload(): Promise<boolean> {
-    const { daemon } = this.engine.reports;
     try {
-      this.tried = versionOf(this.file);
-      const changes = await this.apply(loadConfig(this.file));
-      daemon.count("reloads");
-      daemon.info(`reloaded ${this.file}${describe(changes)}`);
+      this.#announce(await this.load());
       return true;
     } catch (error) {
       this.refuse(error);
       return false;
     }
+  }
+
+  /** Makes a new text live and has `write` put it in the file: both, or neither. */
+  async replace(checked: Checked, write: () => void): Promise<void> {
+    const changes = await this.#apply(checked, () => {
+      write();
+      this.#tried = versionOf(this.file);
+    });
+    this.#announce(changes);
   }
 
   refuse(error: unknown): void {
@@ -67,7 +74,26 @@ export class Reloader {
   /** Gives what ends the watching. */
   watch(): () => void {
     return watchConfig(this.file, (version) => {
-      if (version !== this.tried) void this.reload();
+      if (version !== this.#tried) void this.reload();
     });
+  }
+
+  async #apply({ bytes, config, warnings }: Checked, lastStep?: () => void): Promise<Changes> {
+    const { log, daemon } = this.engine.reports;
+    const changes = await this.engine.apply(config, lastStep);
+    [this.warnings, this.refusal, this.loadedAt] = [warnings, [], Date.now()];
+    for (const warning of warnings) log("warn", warning);
+    try {
+      this.history?.keep(bytes);
+    } catch (error) {
+      daemon.warn(`cannot keep a copy of the config: ${causeOf(error)}`);
+    }
+    return changes;
+  }
+
+  #announce(changes: Changes): void {
+    const { daemon } = this.engine.reports;
+    daemon.count("reloads");
+    daemon.info(`reloaded ${this.file}${describe(changes)}`);
   }
 }

@@ -1,4 +1,5 @@
 import type { Reporter } from "../component/context.js";
+import type { Mask } from "../config/secrets.js";
 import type { Log } from "./log.js";
 import type { LogLevel } from "./log-levels.js";
 
@@ -85,17 +86,24 @@ export class Report implements Reporter {
 export class Reports {
   readonly daemon: Report;
   readonly #parts: Record<Kind, Map<string, Report>> = { collector: new Map(), pipeline: new Map(), sink: new Map() };
-  #masks: ((text: string) => string)[] = [];
+  #masks: Mask[] = [];
+  readonly #lastingMasks: Mask[] = [];
 
   constructor(readonly log: Log) {
     this.daemon = new Report("", log, this.mask);
   }
 
-  readonly mask = (text: string): string => this.#masks.reduce((masked, mask) => mask(masked), text);
+  readonly mask = (text: string): string =>
+    [...this.#masks, ...this.#lastingMasks].reduce((masked, mask) => mask(masked), text);
 
   /** The parts of the config before may still be speaking, so its secrets stay hidden too. */
-  hide(mask: (text: string) => string): void {
+  hide(mask: Mask): void {
     this.#masks = [mask, ...this.#masks.slice(0, 1)];
+  }
+
+  /** For secrets that do not come from the config. */
+  hideAlways(mask: Mask): void {
+    this.#lastingMasks.push(mask);
   }
 
   of(kind: Kind, name: string): Report {

@@ -1,6 +1,6 @@
 import assert from "node:assert";
 import { createPrivateKey, X509Certificate } from "node:crypto";
-import { readFileSync } from "node:fs";
+import { readFileSync, statSync } from "node:fs";
 import type { Static } from "@sinclair/typebox";
 import { causeOf, codeOf } from "../component/cause.js";
 import { flag, group, optional, type Place, path } from "../component/params.js";
@@ -30,6 +30,8 @@ export type TlsParams = Static<typeof tlsParams>;
 
 function read(file: string): string {
   try {
+    // A device or a pipe could hold the daemon up for good.
+    if (!statSync(file).isFile()) throw new Error("it is not a file");
     return readFileSync(file, "utf8");
   } catch (error) {
     throw new Error(`cannot read ${file}: ${causeOf(error)}`);

@@ -1,7 +1,7 @@
 // Acts out the steps of one test.
 import { CAUSE_KEY, type Event, type Message } from "../component/event.js";
 import type { Config } from "../config/load.js";
-import { collectorTypeOf, sinkTypeOf } from "../config/schema.js";
+import { sinkTypeOf } from "../config/schema.js";
 import type { StepSettings, TestSettings } from "../config/tests.js";
 import { toJson } from "../lang/json.js";
 import { didYouMean } from "../lang/suggest.js";
@@ -10,6 +10,7 @@ import type { Effects, State } from "../pipeline/effects.js";
 import type { Graph, Pipeline } from "../pipeline/graph.js";
 import { tickEvent } from "../pipeline/held.js";
 import { stateSlot } from "../pipeline/slots.js";
+import { originOf } from "./origin.js";
 import { Sandbox } from "./sandbox.js";
 
 const MOST_TICKS = 100_000;
@@ -97,9 +98,7 @@ export class Scene {
 
   #sender(topic: string): Pick<Event, "topic" | "source" | "pushed"> {
     mustExist("topic", topic, this.graph.readers.keys(), ["send"]);
-    const [source = "test", collector] =
-      Object.entries(this.config.collectors).find(([, { topics }]) => Object.hasOwn(topics, topic)) ?? [];
-    return { topic, source, pushed: Boolean(collector && collectorTypeOf(collector).pushed) };
+    return originOf(this.config, topic);
   }
 
   #responder(source: string): Pick<Event, "topic" | "source" | "pushed" | "cause"> {

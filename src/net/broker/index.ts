@@ -1,10 +1,10 @@
-import { createHash, timingSafeEqual } from "node:crypto";
 import { createServer, type Socket } from "node:net";
 import { Aedes } from "aedes";
 import { writeToStream } from "mqtt-packet";
 import { causeOf } from "../../component/cause.js";
 import type { BrokerLogin, Reporter } from "../../component/context.js";
 import { listen } from "../listen.js";
+import { isSameSecret } from "../secret.js";
 import { protocolLevelOf } from "./greeting.js";
 import { supportV5 } from "./v5/index.js";
 
@@ -17,14 +17,9 @@ export interface Broker {
   close(): Promise<void>;
 }
 
-function same(given: string | Readonly<Buffer>, wanted: string): boolean {
-  const digest = (value: string | Readonly<Buffer>): Buffer => createHash("sha256").update(value).digest();
-  return timingSafeEqual(digest(given), digest(wanted));
-}
-
 function admits(login: BrokerLogin, user: string, pass: string | Readonly<Buffer>): boolean {
   if (!login.pass) return true;
-  const [rightUser, rightPass] = [same(user, login.user ?? user), same(pass, login.pass)];
+  const [rightUser, rightPass] = [isSameSecret(user, login.user ?? user), isSameSecret(pass, login.pass)];
   return rightUser && rightPass;
 }
 

@@ -6,6 +6,15 @@ import { Call } from "./call.js";
 const HEADERS_SECONDS = 10;
 const REQUEST_SECONDS = 60;
 
+export const PATIENCE = {
+  headersTimeout: HEADERS_SECONDS * 1000,
+  requestTimeout: REQUEST_SECONDS * 1000,
+  // Node looks at the two limits only this often, and by default every 30 s.
+  connectionsCheckingInterval: 500,
+  // Longer than the 90 s for which Go proxies keep a connection, so that they never post into one that is closing.
+  keepAliveTimeout: 95_000,
+};
+
 const MALFORMED = refusal(400, "this is not a valid HTTP request");
 const UNEXPECTED = refusal(417, "the only known expectation is 100-continue");
 const UNREADABLE = new Map([
@@ -19,15 +28,7 @@ const UNREADABLE = new Map([
 
 /** A server that can face the internet: it drops slow clients, and answers what it cannot read in JSON. */
 export function createPublicServer(handle: (call: Call) => void): Server {
-  const server = createServer({
-    headersTimeout: HEADERS_SECONDS * 1000,
-    requestTimeout: REQUEST_SECONDS * 1000,
-    // Node looks at the two limits only this often, and by default every 30 s.
-    connectionsCheckingInterval: 500,
-    // Longer than the 90 s for which Go proxies keep a connection, so that they never post into one that is closing.
-    keepAliveTimeout: 95_000,
-    requireHostHeader: false,
-  });
+  const server = createServer({ ...PATIENCE, requireHostHeader: false });
   // Small clients close their side once they have sent, and still wait for the answer.
   Object.assign(server, { httpAllowHalfOpen: true });
   return server

@@ -1,0 +1,70 @@
+// Reading, checking and saving the config's text. It is sent as it is in the file, with its placeholders.
+import { hash } from "node:crypto";
+import { existsSync } from "node:fs";
+import type { ServerResponse } from "node:http";
+import { causeOf } from "../component/cause.js";
+import { jsonSchema } from "../config/json-schema.js";
+import { LARGEST_CONFIG, loadConfig, parseConfig, readConfigFile } from "../config/load.js";
+import { SaveError, saveConfigFile } from "../config/save.js";
+import { UserError } from "../config/user-error.js";
+import { ApiError, bodyOf, type Exchange, numberIn, type Routes } from "./route.js";
+import { isoTime } from "./status.js";
+
+const etagOf = (bytes: Buffer): string => `"${hash("sha256", bytes).slice(0, 32)}"`;
+const bytesOf = (file: string): Buffer => (existsSync(file) ? readConfigFile(file) : Buffer.alloc(0));
+
+function sendYaml(response: ServerResponse, bytes: Buffer): undefined {
+  response.writeHead(200, { "content-type": "text/yaml", etag: etagOf(bytes) }).end(bytes);
+}
+
+/** A proxy that compresses may have marked the tag as weak, or added to it. */
+function mustBeCurrent(expected: string | undefined, current: Buffer): void {
+  if (expected === undefined || expected === "*" || expected.includes(etagOf(current).slice(1, -1))) return;
+  throw new ApiError(409, "the file has been changed elsewhere since it was read");
+}
+
+async function save({ reloader, request }: Exchange): Promise<object> {
+  const { file, history } = reloader;
+  const bytes = await bodyOf(request, LARGEST_CONFIG);
+  const expected = request.headers["if-match"];
+  const write = (): void => {
+    const current = bytesOf(file);
+    mustBeCurrent(expected, current);
+    try {
+      history?.keep(current);
+    } catch (error) {
+      throw new SaveError([`cannot keep a copy of the version before: ${causeOf(error)}`]);
+    }
+    saveConfigFile(file, bytes);
+  };
+  mustBeCurrent(expected, bytesOf(file));
+  try {
+    await reloader.replace(loadConfig(file, bytes), write);
+  } catch (error) {
+    if (error instanceof SaveError) throw new ApiError(507, error.message);
+    if (error instanceof UserError) throw new ApiError(422, "not saved", { problems: error.lines });
+    throw error;
+  }
+  return { ok: true, message: "Saved and reloaded", etag: etagOf(bytes), warnings: reloader.warnings };
+}
+
+export const configRoutes: Routes = {
+  "GET /api/config": ({ reloader, response }) => sendYaml(response, bytesOf(reloader.file)),
+  "POST /api/config": save,
+
+  "GET /api/schema": ({ response }) =>
+    void response.writeHead(200, { "content-type": "application/json" }).end(JSON.stringify(jsonSchema())),
+
+  async "POST /api/check"({ reloader, request }) {
+    const { config, problems } = parseConfig(await bodyOf(request, LARGEST_CONFIG), reloader.file);
+    return { ok: config !== undefined, problems };
+  },
+
+  "GET /api/history"({ reloader: { history }, query, response }) {
+    const [versions, wanted] = [history?.list() ?? [], numberIn(query, "id")];
+    if (wanted === undefined) return { versions: versions.map(({ id, time }) => ({ id, time: isoTime(time) })) };
+    const version = versions.find(({ id }) => id === wanted);
+    if (!history || !version) throw new ApiError(404, "there is no such version");
+    return sendYaml(response, history.read(version));
+  },
+};

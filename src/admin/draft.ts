@@ -1,0 +1,21 @@
+// A config text that is only tried. It could compute with a secret, as in `upper("%%TOKEN%%")`, and no mask would know
+// the result. So it never gets one: a variable keeps its value only where that is known to be harmless.
+import { type Config, type Loaded, parseConfig } from "../config/load.js";
+import { looksSecret, STAND_IN } from "../config/secrets.js";
+import type { Daemon } from "./route.js";
+
+const PLAIN = /^(-?[\d.]{1,5}|true|false)$/i;
+const SCHEME = /^[a-z][a-z\d+.-]*:\/\//i;
+
+function conceal(name: string, value: string, live: Config | undefined): string {
+  const scheme = SCHEME.exec(value)?.[0];
+  if (scheme) return `${scheme}${name.toLowerCase().replaceAll("_", "-")}.invalid/`;
+  const isSecret = looksSecret(name) || (live !== undefined && live.mask(value) !== value);
+  const isHarmless = PLAIN.test(value) || live?.variables.used.get(name) === value;
+  return value === "" || (isHarmless && !isSecret) ? value : STAND_IN;
+}
+
+export function parseDraft({ engine, reloader }: Daemon, text: string): Loaded {
+  const disguise = (name: string, value: string | undefined) => value && conceal(name, value, engine.live?.config);
+  return parseConfig(Buffer.from(text), reloader.file, process.env, disguise);
+}

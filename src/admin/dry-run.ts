@@ -1,0 +1,84 @@
+import { type Static, Type } from "@sinclair/typebox";
+import { Errors } from "@sinclair/typebox/errors";
+import { graphOf } from "../config/graph.js";
+import { formatProblem } from "../config/problems.js";
+import type { Live } from "../engine/store-client.js";
+import { didYouMean } from "../lang/suggest.js";
+import type { Trace } from "../pipeline/effects.js";
+import { tickEvent } from "../pipeline/held.js";
+import { originOf } from "../trial/origin.js";
+import { Sandbox } from "../trial/sandbox.js";
+import { parseDraft } from "./draft.js";
+import { ApiError, bodyOf, type Daemon, type Exchange } from "./route.js";
+import { type ShownTrace, showTrace } from "./show.js";
+
+/** The daemon's events wait meanwhile, and the first slices of a long split show all that there is to see. */
+const MOST_SLICES = 3;
+const LARGEST_REQUEST = 8 * 1024 * 1024;
+
+const texts = (description: string) => Type.Optional(Type.Record(Type.String(), Type.Any(), { description }));
+
+export const DryRun = Type.Object({
+  config: Type.Optional(Type.String({ description: "A whole config as YAML. Without it, the one that is running." })),
+  topic: Type.Optional(Type.String({ description: "The topic on which the event arrives." })),
+  tick: Type.Optional(Type.String({ description: "In place of a topic: the cron pipeline that ticks." })),
+  payload: Type.Optional(Type.String({ description: "The event's body." })),
+  encoding: Type.Optional(Type.Literal("base64", { description: "Says that the payload is in base64." })),
+  content_type: Type.Optional(Type.String()),
+  headers: texts("With names in lower case."),
+  query: texts("The query of a webhook's request."),
+});
+
+function liveFor(daemon: Daemon, text: string | undefined): Live {
+  if (text === undefined) {
+    if (!daemon.engine.live) throw new ApiError(409, "no config is running");
+    return daemon.engine.live;
+  }
+  const { config, problems } = parseDraft(daemon, text);
+  if (config) return { config, graph: graphOf(config) };
+  const errors = problems.filter(({ severity }) => severity === "error");
+  throw new ApiError(422, "the config has errors", {
+    problems: errors.map((found) => formatProblem(daemon.reloader.file, found)),
+  });
+}
+
+function mustBeAmong(known: string[], name: string | undefined, noun: string): string {
+  if (name !== undefined && known.includes(name)) return name;
+  const hint = (name && didYouMean(name, known)) || `there are: ${known.join(", ") || "none"}`;
+  throw new ApiError(400, `${name === undefined ? `say which ${noun}` : `there is no ${noun} "${name}"`}; ${hint}`);
+}
+
+/** Runs one event on today's state, and changes nothing. */
+export async function dryRun(daemon: Daemon, given: Static<typeof DryRun>): Promise<ShownTrace> {
+  const { config, graph } = liveFor(daemon, given.config);
+  const { payload = "", encoding, content_type: contentType, headers, query } = given;
+  const scheduled = config.pipelines.filter(({ type }) => type === "cron").map(({ name }) => name);
+  const event =
+    given.tick === undefined
+      ? {
+          ...originOf(config, mustBeAmong([...graph.readers.keys()], given.topic, "topic")),
+          ...{ id: "dry-run", time: Date.now(), body: Buffer.from(payload, encoding), contentType, headers, query },
+        }
+      : tickEvent("dry-run", mustBeAmong(scheduled, given.tick, "cron pipeline"), Date.now());
+
+  const steps = await daemon.engine.store.readState((state) => {
+    const slices: Trace["steps"][] = [];
+    for (const { trace } of new Sandbox(graph, state).play(event))
+      if (slices.push(trace?.steps ?? []) === MOST_SLICES) break;
+    return slices.flat();
+  });
+  return showTrace({ event, steps }, (text) => daemon.engine.reports.mask(config.mask(text)));
+}
+
+export async function answerDryRun(exchange: Exchange): Promise<ShownTrace> {
+  const body = await bodyOf(exchange.request, LARGEST_REQUEST);
+  let given: unknown;
+  try {
+    given = JSON.parse(body.toString());
+  } catch {
+    throw new ApiError(400, "the body must be JSON");
+  }
+  const mistake = Errors(DryRun, given).First();
+  if (mistake) throw new ApiError(400, `${mistake.path.slice(1) || "the body"}: ${mistake.message}`);
+  return dryRun(exchange, given as Static<typeof DryRun>);
+}

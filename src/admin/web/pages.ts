@@ -1,0 +1,41 @@
+// The browser app's files, which the build has put beside this code.
+import { hash, randomBytes } from "node:crypto";
+import { readFile } from "node:fs/promises";
+import type { IncomingMessage, ServerResponse } from "node:http";
+
+const FOLDER = new URL("../../editor/", import.meta.url);
+
+export const ASSETS = new Map([
+  ["/app.js", "text/javascript; charset=utf-8"],
+  ["/app.css", "text/css; charset=utf-8"],
+]);
+
+export function policyWith(nonce?: string): string {
+  const own =
+    nonce && `script-src 'self'; style-src 'self' 'nonce-${nonce}'; connect-src 'self'; img-src 'self' data:; `;
+  // Home Assistant shows the editor in a frame of its own origin.
+  return `default-src 'none'; ${own ?? ""}form-action 'self'; frame-ancestors 'self'; base-uri 'none'`;
+}
+
+/** `slots` fill the page's `{{name}}` marks. They are never a caller's text. */
+export async function sendPage(
+  response: ServerResponse,
+  status: number,
+  name: "index" | "login",
+  slots: Record<string, string> = {},
+): Promise<void> {
+  const nonce = randomBytes(16).toString("hex");
+  const values: Record<string, string> = { ...slots, nonce };
+  const page = await readFile(new URL(`${name}.html`, FOLDER), "utf8");
+  response
+    .writeHead(status, { "content-type": "text/html; charset=utf-8", "content-security-policy": policyWith(nonce) })
+    .end(page.replace(/\{\{(\w+)\}\}/g, (_, slot: string) => values[slot] ?? ""));
+}
+
+export async function sendAsset(request: IncomingMessage, response: ServerResponse, path: string): Promise<void> {
+  const bytes = await readFile(new URL(`.${path}`, FOLDER));
+  const etag = `"${hash("sha1", bytes)}"`;
+  const headers = { "content-type": ASSETS.get(path), "cache-control": "private, no-cache", etag };
+  if (request.headers["if-none-match"] === etag) response.writeHead(304, headers).end();
+  else response.writeHead(200, headers).end(bytes);
+}

@@ -1,0 +1,51 @@
+import { createServer } from "node:http";
+import { dirname, resolve } from "node:path";
+import { StartError } from "../../component/context.js";
+import { maskerOf } from "../../config/secrets.js";
+import { UserError } from "../../config/user-error.js";
+import { listen } from "../../net/listen.js";
+import { PATIENCE } from "../../net/listener/server.js";
+import { bracketed } from "../../net/mqtt/url.js";
+import type { Daemon } from "../route.js";
+import { Access } from "./access.js";
+import type { Gate } from "./gate.js";
+import { loadTokens } from "./tokens.js";
+
+const SHORTEST_TOKEN = 16;
+
+export interface EditorOptions {
+  port: number;
+  host: string;
+  ingress: string | undefined;
+}
+
+/** Serves the editor, the API, the metrics and MCP. Their code is loaded with the first request. Gives what closes it. */
+export async function serveEditor(
+  daemon: Daemon,
+  dataDir: string,
+  { port, host, ingress }: EditorOptions,
+): Promise<() => void> {
+  const { reports, store } = daemon.engine;
+  const tokens = loadTokens(dirname(resolve(daemon.reloader.file)), dataDir);
+  reports.hideAlways(maskerOf([tokens.full.value, tokens.readOnly.value]));
+  if (tokens.full.value.length < SHORTEST_TOKEN) {
+    reports.daemon.warn(
+      `${tokens.full.source} is short enough to be guessed; use ${SHORTEST_TOKEN} characters or more`,
+    );
+  }
+
+  let gate: Promise<Gate> | undefined;
+  const server = createServer(PATIENCE, async (request, response) => {
+    gate ??= import("./gate.js").then(({ Gate }) => new Gate(daemon, new Access(tokens, store.instanceId, ingress)));
+    await (await gate).handle(request, response);
+  });
+  try {
+    await listen(server, port, host, ["port"]);
+  } catch (error) {
+    if (!(error instanceof StartError)) throw error;
+    throw new UserError([`--editor-${error.setting[0]}: ${error.message}${error.hint ? `; ${error.hint}` : ""}`]);
+  }
+  const shown = host === "0.0.0.0" || host === "::" ? "localhost" : bracketed(host);
+  reports.daemon.info(`the editor is at http://${shown}:${port}/ and its token is in ${tokens.full.source}`);
+  return () => server.close().closeAllConnections();
+}
