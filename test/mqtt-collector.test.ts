@@ -87,6 +87,16 @@ test("with the embedded broker, a message is one event for each alias, and knows
   );
 });
 
+test.each([0, 1])("a burst of QoS %i passes through the embedded broker whole and in order", async (qos) => {
+  const port = await freePort();
+  const daemon = await startCollector({}, { t: "t" }, { broker: { port } });
+  await daemon.subscribed();
+  const { publish } = await subscribe(port, []);
+  const numbers = Array.from({ length: 3000 }, (_, index) => String(index));
+  await Promise.all(numbers.map((number) => publish("t", number, { qos })));
+  await daemon.printed(...numbers.map((number) => `t t ${number}`));
+});
+
 describe("with a 3.1.1 broker", () => {
   test("a reload repeats no retained message, and a new alias gets it", async () => {
     const { url, port, aedes } = await startAedes();
@@ -104,7 +114,7 @@ describe("with a 3.1.1 broker", () => {
     expect(logins).toBe(1);
   });
 
-  test("a refused subscription is reported, spares the others, and is asked for again", async () => {
+  test("a refused subscription is reported, spares the others, and is asked for again at a reload", async () => {
     let forbidden = "secret/#";
     const { url, port } = await startAedes({
       authorizeSubscribe: (_, wish, done) => done(null, wish.topic === forbidden ? null : wish),

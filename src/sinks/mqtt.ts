@@ -2,6 +2,7 @@ import { DeliveryError, defineSink } from "../component/definition.js";
 import type { Message } from "../component/event.js";
 import { flag, group, integer, type Located, optional } from "../component/params.js";
 import type { Template } from "../lang/template/index.js";
+import { publishEach } from "../net/mqtt/batch.js";
 import { brokerName, checkConnection, connectionParams, targetOf, usesBroker } from "../net/mqtt/params.js";
 import { ConnectionPool, type Lease } from "../net/mqtt/pool.js";
 import type { Publication, Qos } from "../net/mqtt/session.js";
@@ -44,15 +45,13 @@ export const mqtt = defineSink({
   create(params, context) {
     const target = targetOf(params, context.broker);
     let lease: Lease | undefined;
-    const publicationOf = (message: Message): Publication | DeliveryError => {
-      try {
-        const topic = topicOf(params.topic, message);
-        return { key: message.key, topic, payload: message.text, qos: params.qos as Qos, retain: params.retained };
-      } catch (error) {
-        if (error instanceof DeliveryError) return error;
-        throw error;
-      }
-    };
+    const publicationOf = (message: Message): Publication => ({
+      key: message.key,
+      topic: topicOf(params.topic, message),
+      payload: message.text,
+      qos: params.qos as Qos,
+      retain: params.retained,
+    });
     return {
       start() {
         lease = context
@@ -62,11 +61,7 @@ export const mqtt = defineSink({
       async write(batch, signal) {
         if (!lease) throw new DeliveryError("unreachable", "not started yet");
         const session = await lease.connection.ready(signal);
-        const drafts = batch.map(publicationOf);
-        const publications = drafts.filter((draft): draft is Publication => !(draft instanceof DeliveryError));
-        const results = await session.publish(publications, signal);
-        let next = 0;
-        return drafts.map((draft) => (draft instanceof DeliveryError ? draft : results[next++]));
+        return publishEach(batch, publicationOf, (publications) => session.publish(publications, signal));
       },
       stop: () => lease?.release(),
     };

@@ -186,6 +186,19 @@ describe("a session that lasts", () => {
     expect(relay.bytesDown).toBeLessThan(100_000);
   });
 
+  test.each(["mqtts", "ws"])("over %s, repeats nothing after a stop", async (scheme) => {
+    const { broker, flood } = await mosquitto({ tls: true, websockets: true });
+    const tls = scheme === "mqtts" ? { ca: broker.certs.ca } : undefined;
+    const params = { url: `${scheme}://127.0.0.1:${broker.ports[scheme]}`, tls, clean_session: false };
+    const first = await startCollector(params, { t: "t" });
+    await first.subscribed();
+    await flood("t", numbers(50));
+    await expect.poll(() => payloads(first)).toEqual(numbers(50));
+    expect(await first.stop()).toBe(0);
+    await flood("t", ["later"]);
+    await (await first.restart()).printed("t t later");
+  });
+
   test("has nothing acknowledged that was not stored, so kill -9 loses nothing", async () => {
     const { url, publish, flood } = await mosquitto();
     const params = { url, clean_session: false };
@@ -214,7 +227,7 @@ describe("a session that lasts", () => {
 });
 
 test("while the outbox is full it stops reading, stays connected, and then goes on in order", async () => {
-  // Mosquitto hangs up after 15 s of silence, and mqtt.js after as long without an answer to its ping.
+  // With this keepalive, either side hangs up after 15 s of silence. So the pause below must really pass.
   const { broker, url, publish, flood } = await mosquitto({ config: "max_keepalive 10" });
   const daemon = await startFull({ url }, publish);
   const before = peakMemory(daemon.pid);

@@ -20,8 +20,11 @@ export interface Holder {
   connected(session: Session): void;
   /** This attempt failed; another follows. */
   failed?(problem: string): void;
-  /** A live message on a topic that any holder has subscribed to. Retained ones are left out. */
-  received?(topic: string, payload: string): void;
+  /**
+   * A live message on a topic that any holder has subscribed to; retained ones are left out. It is acknowledged, and
+   * the connection is read on, when this resolves. So it must be brief, and never rejects.
+   */
+  received?(topic: string, payload: Buffer): Promise<void>;
 }
 
 /** The connection for publishing that sinks share. It connects while it has holders. */
@@ -133,9 +136,10 @@ export class Connection {
   }
 
   #open(line: Line, session: Session): void {
-    line.client.on("message", (topic, payload, { retain }) => {
-      if (!retain) for (const holder of this.#holders) holder.received?.(topic, payload.toString());
-    });
+    line.client.handleMessage = ({ topic, payload, retain }, done) => {
+      const takers = retain ? [] : [...this.#holders];
+      void Promise.all(takers.map((holder) => holder.received?.(topic, payload as Buffer))).then(() => done());
+    };
     for (const holder of [...this.#holders]) {
       holder.report?.recovered("connection");
       holder.connected(session);

@@ -105,10 +105,10 @@ export class Session {
     return finished;
   }
 
-  /** At QoS 0, since holders only watch. Rejects when the broker says no. */
-  async subscribe(topic: string): Promise<void> {
+  /** Rejects when the broker says no. */
+  async subscribe(topic: string, qos: Qos): Promise<void> {
     const { client } = this.#line;
-    await client.subscribeAsync(topic).catch((error: unknown) => {
+    await client.subscribeAsync(topic, { qos }).catch((error: unknown) => {
       if (client.connected && !client.stream.destroyed) throw error;
     });
   }

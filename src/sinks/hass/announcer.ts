@@ -1,9 +1,10 @@
 import { causeOf } from "../../component/cause.js";
-import type { Reporter } from "../../component/context.js";
+import type { Context, Reporter } from "../../component/context.js";
 import { after, atMost } from "../../component/wait.js";
 import { OFFLINE } from "../../net/mqtt/connection.js";
 import type { Target } from "../../net/mqtt/params.js";
 import type { Publication, Session } from "../../net/mqtt/session.js";
+import { takeCommand } from "./commands.js";
 import type { Discovery } from "./discovery.js";
 import type { LastState } from "./states.js";
 
@@ -18,6 +19,7 @@ export interface Entity extends Discovery {
   payload: string;
   target: Target;
   report: Reporter;
+  emit: Context["emit"];
   state: LastState | undefined;
 }
 
@@ -46,7 +48,12 @@ export class Announcer {
     this.#resend();
   }
 
-  received(topic: string, payload: string): void {
+  async received(topic: string, payload: Buffer): Promise<void> {
+    this.#watch(topic, payload.toString());
+    await takeCommand(this.entities, topic, payload);
+  }
+
+  #watch(topic: string, payload: string): void {
     if (this.#isShuttingDown() || (payload !== ONLINE && payload !== OFFLINE)) return;
     const entities = [...this.entities];
     const declaredDead = payload === OFFLINE && entities.find((entity) => entity.availabilityTopic === topic);
@@ -97,11 +104,14 @@ export class Announcer {
     void this.#session?.publish([...states].flatMap(([topic, text]) => (text ? [retained(topic, text)] : [])));
   }
 
-  #subscribe({ birthTopics, availabilityTopic, report }: Entity): void {
-    for (const topic of [...birthTopics, availabilityTopic]) {
+  /** Comes before the discovery message on the same connection, so no command can be too early. */
+  #subscribe({ birthTopics, availabilityTopic, commands, report }: Entity): void {
+    for (const topic of [...birthTopics, availabilityTopic, commands?.topic]) {
       if (!topic || this.#subscribed.has(topic)) continue;
       this.#subscribed.add(topic);
-      this.#session?.subscribe(topic).catch((error) => report.warn(`cannot subscribe to ${topic}: ${causeOf(error)}`));
+      this.#session
+        ?.subscribe(topic, topic === commands?.topic ? 1 : 0)
+        .catch((error) => report.warn(`cannot subscribe to ${topic}: ${causeOf(error)}`));
     }
   }
 

@@ -1,68 +1,152 @@
 // What differs between Home Assistant's components. Everything else about the sink is derived from this table.
-
-export type Config = Record<string, unknown>;
+import { asText, type Config, NOT_NUMERIC } from "./config.js";
+import { BINARY_CLASSES, QUANTITIES } from "./device-classes.js";
+import * as rules from "./rules.js";
+import * as values from "./values.js";
 
 export interface Component {
   /** Has a name, a unique id and availability. A device trigger has none of them. */
   entity: boolean;
-  /** The discovery key that names the topic of our messages, and that topic's last level. */
-  topic: { key: string; level: string };
+  /** The discovery key that names the topic of our messages, if Home Assistant reads them, and that topic's last level. */
+  topic: { key?: string; level: string };
   /** Its messages are happenings, not states: never retained or replayed, and soon too old to send. */
   momentary: boolean;
-  /** The params that it takes beyond the common ones, each with its discovery key. */
-  keys: Record<string, string>;
-  /** Discovery keys that it needs, where params do not give them. */
-  defaults?(objectId: string): Config;
-  /** What Home Assistant allows only once, in words. */
-  identity(config: Config): string;
-  /** Turns a message into what Home Assistant can read. Not used when a `value_template` reads the message. */
-  adapt?(text: string, config: Config, warn: (message: string) => void): string;
+  /** Whether Home Assistant needs, or at least takes, a topic for commands. */
+  commands?: "needed" | "possible";
+  /** The params that it takes beyond those of every entity. */
+  params: string[];
+  /** Discovery keys that only the user can give. */
+  required?: string[];
+  /** Without the list, any is passed on. */
+  deviceClasses?: string[];
+  /** Discovery keys that follow from the others, unless the user gives them. */
+  defaults?(config: Config, objectId: string): Config;
+  rules?: rules.Rule[];
+  /** Not used when the user's `value_template` reads the message. */
+  adapt?: values.Adapter;
 }
 
-const UNKNOWN = "None";
-const LONGEST_STATE = 255;
-const DECIMAL = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
+const STATE: Component = { entity: true, topic: { key: "state_topic", level: "state" }, momentary: false, params: [] };
+const CONTROL: Component = { ...STATE, commands: "needed", params: ["optimistic"] };
+const MOVABLE: Component = { ...STATE, commands: "possible", params: ["device_class"] };
+const IS_POSITION = "value_json is mapping";
 
-function isNumeric(config: Config): boolean {
-  const marks = [config.unit_of_measurement, config.state_class, config.suggested_display_precision];
-  if (marks.some((mark) => mark != null)) return true;
-  return config.device_class != null && !["date", "timestamp", "enum"].includes(String(config.device_class));
-}
-
-function sensorState(text: string, config: Config, warn: (message: string) => void): string {
-  if (text === "null" || text === UNKNOWN) return UNKNOWN;
-  if (!isNumeric(config)) {
-    if (text.length > LONGEST_STATE && [...text].length > LONGEST_STATE) {
-      warn(`Home Assistant shows a state of more than ${LONGEST_STATE} characters as unknown`);
-    }
-    return text;
-  }
-  const bare = text.trim().replace(/^"(.*)"$/, "$1");
-  if (DECIMAL.test(bare) && Number.isFinite(Number(bare))) return bare;
-  const hint = bare.startsWith("{") ? "; send one value, or pick one with value_template" : "";
-  if (bare) warn(`this sensor takes numbers, so ${JSON.stringify(text.slice(0, 40))} is sent as unknown${hint}`);
-  return UNKNOWN;
+/** A position and a place's name share one topic, so that each replaces the other in one step. */
+function trackerDefaults({ state_topic, value_template, payload_reset = "None" }: Config): Config {
+  if (value_template) return {};
+  return {
+    value_template: `{{ ${JSON.stringify(asText(payload_reset))} if ${IS_POSITION} else value }}`,
+    json_attributes_topic: state_topic,
+    json_attributes_template: `{{ value if ${IS_POSITION} else "{}" }}`,
+  };
 }
 
 const table = {
   sensor: {
-    entity: true,
-    topic: { key: "state_topic", level: "state" },
-    momentary: false,
-    keys: { device_class: "device_class", state_class: "state_class", unit_of_measurement: "unit_of_measurement" },
-    identity: (config) => `the sensor ${config.unique_id}`,
-    adapt: sensorState,
+    ...STATE,
+    params: [
+      "device_class",
+      "state_class",
+      "unit_of_measurement",
+      "suggested_display_precision",
+      "options",
+      "expire_after",
+    ],
+    deviceClasses: [...Object.keys(QUANTITIES), ...NOT_NUMERIC],
+    defaults: ({ options }) => (options == null ? {} : { device_class: "enum" }),
+    rules: [rules.unit, rules.sensor, rules.readOnly],
+    adapt: values.reading,
+  },
+  binary_sensor: {
+    ...STATE,
+    params: ["device_class", "payload_on", "payload_off", "expire_after", "off_delay"],
+    deviceClasses: BINARY_CLASSES,
+    rules: [rules.readOnly],
+    adapt: values.onOrOff,
   },
   device_automation: {
     entity: false,
     topic: { key: "topic", level: "action" },
     momentary: true,
-    keys: { trigger_type: "type", subtype: "subtype", payload: "payload" },
-    defaults: (objectId) => ({ automation_type: "trigger", type: "button_short_press", subtype: objectId }),
-    identity: ({ type, subtype, device }) =>
-      `the trigger ${type} ${subtype} of the device ${(device as Config | undefined)?.identifiers}`,
+    params: ["trigger_type", "subtype", "payload"],
+    defaults: (_, objectId) => ({ automation_type: "trigger", type: "button_short_press", subtype: objectId }),
+    rules: [rules.triggerPayload],
   },
+  event: {
+    ...STATE,
+    momentary: true,
+    params: ["device_class", "event_types"],
+    required: ["event_types"],
+    deviceClasses: ["button", "doorbell", "motion"],
+    adapt: values.event,
+  },
+  button: {
+    ...CONTROL,
+    topic: { level: "state" },
+    momentary: true,
+    params: ["device_class", "payload_press"],
+    deviceClasses: ["identify", "restart", "update"],
+    adapt: values.unseen,
+  },
+  switch: {
+    ...CONTROL,
+    params: ["device_class", "payload_on", "payload_off", "optimistic"],
+    deviceClasses: ["outlet", "switch"],
+    adapt: values.onOrOff,
+  },
+  number: {
+    ...CONTROL,
+    params: ["device_class", "unit_of_measurement", "min", "max", "step", "mode", "optimistic"],
+    deviceClasses: Object.keys(QUANTITIES),
+    rules: [rules.unit, rules.number, rules.among("mode", ["auto", "box", "slider"])],
+    adapt: values.numberInRange,
+  },
+  text: {
+    ...CONTROL,
+    params: ["min", "max", "mode", "optimistic"],
+    rules: [rules.textLength, rules.among("mode", ["text", "password"])],
+    adapt: values.textInRange,
+  },
+  select: {
+    ...CONTROL,
+    params: ["options", "optimistic"],
+    required: ["options"],
+    rules: [rules.selectOptions],
+    adapt: values.option,
+  },
+  device_tracker: {
+    ...STATE,
+    defaults: trackerDefaults,
+    rules: [rules.among("source_type", ["gps", "router", "bluetooth", "bluetooth_le"])],
+    adapt: values.whereabouts,
+  },
+
+  // These get each message as it is, and their own keys from `discovery`.
+  alarm_control_panel: { ...CONTROL, params: [] },
+  climate: STATE,
+  cover: MOVABLE,
+  fan: CONTROL,
+  humidifier: { ...CONTROL, params: ["device_class", "optimistic"], required: ["target_humidity_command_topic"] },
+  lawn_mower: STATE,
+  light: CONTROL,
+  lock: CONTROL,
+  notify: { ...CONTROL, params: [] },
+  scene: { ...CONTROL, params: [] },
+  siren: CONTROL,
+  update: MOVABLE,
+  vacuum: { ...MOVABLE, params: [] },
+  valve: MOVABLE,
+  water_heater: STATE,
 } satisfies Record<string, Component>;
 
 export const components: Record<keyof typeof table, Component> = table;
 export const componentNames = Object.keys(table) as (keyof typeof table)[];
+
+/** The params of a component that each set one discovery key. */
+export function paramsOf({ entity, params }: Component): string[] {
+  return entity ? ["name", "icon", "entity_category", ...params] : params;
+}
+
+export function keyOf(param: string): string {
+  return param === "trigger_type" ? "type" : param;
+}

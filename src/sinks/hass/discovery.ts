@@ -1,4 +1,6 @@
-import { type Config, components } from "./components.js";
+import { components, keyOf, paramsOf } from "./components.js";
+import type { Config } from "./config.js";
+import { unitToSend } from "./device-classes.js";
 import { type HassParams, legalId } from "./params.js";
 
 /** Siphon's identifier and name: Home Assistant has tied entity ids, history and automations to them. */
@@ -14,6 +16,8 @@ export interface Discovery {
   retain: boolean;
   /** A trigger has none. */
   availabilityTopic: string | undefined;
+  /** Where Home Assistant sends commands, and the topic under which pipelines get them, if they do. */
+  commands: { topic: string; to: string } | undefined;
   /** Where Home Assistant may say that it has started. */
   birthTopics: string[];
 }
@@ -40,28 +44,32 @@ export function discoveryOf(params: HassParams, sharedAvailability: string): Dis
   const base = [prefix, params.component, params.node_id, params.object_id].filter(Boolean).join("/");
   const topic = params.state_topic ?? `${base}/${component.topic.level}`;
   const availabilityTopic = component.entity ? (params.availability_topic ?? sharedAvailability) : undefined;
-  const own = Object.entries(component.keys).map(([param, key]) => [key, params[param as keyof HassParams]]);
-  const config = withoutEmpty({
-    ...(component.entity && {
-      name: params.name ?? defaultName(params.object_id),
-      unique_id: `siphon_${params.object_id}`,
-      icon: params.icon,
-    }),
-    ...component.defaults?.(params.object_id),
+  const to = component.commands && params.commands_to;
+  const hasCommands = component.commands === "needed" || to || (component.commands && params.command_topic);
+  const commandTopic = hasCommands ? (params.command_topic ?? `${base}/set`) : undefined;
+  const own = paramsOf(component).map((param) => [keyOf(param), params[param as keyof HassParams]]);
+  const given = withoutEmpty({
+    ...(component.entity && { name: defaultName(params.object_id), unique_id: `siphon_${params.object_id}` }),
     ...withoutEmpty(Object.fromEntries(own)),
-    [component.topic.key]: topic,
-    value_template: params.value_template,
+    ...(component.topic.key && { [component.topic.key]: topic, value_template: params.value_template }),
+    command_topic: commandTopic,
+    // Without it Home Assistant sends commands at QoS 0.
+    qos: to && 1,
     availability_topic: availabilityTopic,
     device: deviceOf(params),
     origin: { name: "siphon-ts" },
     ...withoutEmpty(params.discovery ?? {}),
   });
+  const config = { ...component.defaults?.(given, params.object_id), ...given };
+  if (typeof config.unit_of_measurement === "string")
+    config.unit_of_measurement = unitToSend(config.unit_of_measurement);
   return {
     configTopic: `${base}/config`,
     config,
     topic,
-    // A replayed state would start the time to its expiry anew.
-    retain: !component.momentary && !Number(config.expire_after),
+    // A replayed state would start the time to its end anew.
+    retain: !component.momentary && !Number(config.expire_after) && !Number(config.off_delay),
+    commands: to && commandTopic ? { topic: commandTopic, to } : undefined,
     availabilityTopic,
     birthTopics: ["homeassistant/status", `${prefix}/status`],
   };

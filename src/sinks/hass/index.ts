@@ -1,4 +1,6 @@
 import { DeliveryError, defineSink } from "../../component/definition.js";
+import type { Message } from "../../component/event.js";
+import { publishEach } from "../../net/mqtt/batch.js";
 import { brokerName, loginId, targetOf, usesBroker } from "../../net/mqtt/params.js";
 import type { Publication } from "../../net/mqtt/session.js";
 import { checkHass } from "./check.js";
@@ -11,7 +13,7 @@ import { type Registration, Registry } from "./registry.js";
 const MOMENT = 60_000;
 
 export const hass = defineSink({
-  summary: "Shows each message in Home Assistant, as a sensor's state or a device trigger, by MQTT discovery.",
+  summary: "Shows each message in Home Assistant, as an entity's state or a trigger, and takes its commands.",
   params: hassParams,
   example:
     "type: hass\n" +
@@ -19,6 +21,8 @@ export const hass = defineSink({
   usesBroker,
   check: checkHass,
   delivery: ({ component }) => ({ batch: 256, ...(components[component].momentary && { expires: MOMENT }) }),
+  emits: (params) => discoveryOf(params, "").commands?.to,
+  pushed: true,
   destination: (params) => ({ peer: brokerName(params), topic: discoveryOf(params, "").topic }),
   tidy: (host) => host.shared(Registry).ghosts.sweep(),
 
@@ -29,8 +33,16 @@ export const hass = defineSink({
     const discovery = discoveryOf(params, sharedAvailability);
     const { topic, retain, config, availabilityTopic = sharedAvailability } = discovery;
     const lane = availabilityTopic === sharedAvailability ? "" : availabilityTopic;
-    const adapt = config.value_template ? undefined : components[params.component].adapt;
+    const adapt =
+      params.value_template || params.discovery?.value_template ? undefined : components[params.component].adapt;
     const warn = (message: string): void => context.report.warn(message);
+    const publicationOf = ({ key, text }: Message): Publication => ({
+      key,
+      topic,
+      payload: adapt?.(text, config, warn) ?? text,
+      qos: 1,
+      retain,
+    });
     let registration: Registration | undefined;
     return {
       start() {
@@ -38,16 +50,8 @@ export const hass = defineSink({
       },
       async write(batch, signal) {
         if (!registration) throw new DeliveryError("unreachable", "not started yet");
-        const publications = batch.map(
-          ({ key, text }): Publication => ({
-            key,
-            topic,
-            payload: adapt?.(text, config, warn) ?? text,
-            qos: 1,
-            retain,
-          }),
-        );
-        return registration.publish(publications, signal);
+        const { publish } = registration;
+        return publishEach(batch, publicationOf, (publications) => publish(publications, signal));
       },
       stop: (reason) => registration?.leave(reason),
     };

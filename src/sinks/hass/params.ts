@@ -1,9 +1,22 @@
-import type { Static } from "@sinclair/typebox";
-import { anything, choice, converted, group, list, map, optional, text } from "../../component/params.js";
+import { type Static, Type } from "@sinclair/typebox";
+import { parseDuration } from "../../component/duration.js";
+import {
+  anything,
+  choice,
+  converted,
+  group,
+  integer,
+  list,
+  map,
+  number,
+  optional,
+  text,
+} from "../../component/params.js";
 import { LangError } from "../../lang/error.js";
 import { connectionParams } from "../../net/mqtt/params.js";
 import { topicName } from "../../net/mqtt/topic.js";
 import { componentNames } from "./components.js";
+import { STATE_CLASSES } from "./device-classes.js";
 
 /** The nearest id that Home Assistant accepts: `Küche 2.5` gives `kuche_2_5`. Empty if no letter or digit is left. */
 export function legalId(typed: string): string {
@@ -18,6 +31,11 @@ function id(description: string) {
     const hint = `try "${legalId(typed) || "sensor_1"}"`;
     throw new LangError("Home Assistant takes only a-z, A-Z, 0-9, _ and - in an id", offset, hint);
   });
+}
+
+/** A duration, which Home Assistant takes in whole seconds. */
+function seconds(description: string) {
+  return optional(converted(description, "duration", (typed) => Math.ceil(parseDuration(typed) / 1000)));
 }
 
 const device = group("The device to show it under. Without it, Siphon ETL Engine.", {
@@ -41,14 +59,28 @@ export const hassParams = group("The broker, and the entity or trigger that Home
   node_id: optional(id("A further level in the topics, before `object_id`.")),
   name: optional(text("The entity's name. Without it, `Siphon` and `object_id` in title case.")),
   device_class: optional(text("The kind of value.", { examples: ["temperature", "power", "energy"] })),
-  state_class: optional(
-    choice("How statistics are kept.", ["measurement", "measurement_angle", "total", "total_increasing"]),
-  ),
+  state_class: optional(choice("How statistics are kept.", STATE_CLASSES)),
   unit_of_measurement: optional(text("The unit, in Home Assistant's spelling.", { examples: ["°C", "kWh"] })),
   value_template: optional(
     text("A Jinja template with which Home Assistant reads each message.", { examples: ["{{ value_json.count }}"] }),
   ),
   icon: optional(text("The entity's icon.", { examples: ["mdi:watch"] })),
+  entity_category: optional(choice("Lists it apart from the device's main entities.", ["config", "diagnostic"])),
+  suggested_display_precision: optional(integer("The decimals that a sensor shows.", { minimum: 0 })),
+  expire_after: seconds("A sensor or binary_sensor becomes unavailable when it gets no message for this long."),
+  off_delay: seconds("A binary_sensor turns off by itself after this long."),
+  options: optional(list(text("The states of a select, or of a sensor that has a fixed set."))),
+  event_types: optional(list(text("The types that an event can have."))),
+  min: optional(number("A number's lowest value, or a text's least length. Without it, 0.")),
+  max: optional(number("A number's highest value, or a text's greatest length. Without it, 100 and 255.")),
+  step: optional(number("A number's step. Without it, 1.")),
+  mode: optional(choice("How a number or a text is entered.", ["auto", "box", "slider", "text", "password"])),
+  payload_on: optional(text("What stands for on, in states and commands. Without it, `ON`.")),
+  payload_off: optional(text("What stands for off. Without it, `OFF`.")),
+  payload_press: optional(text("What a button sends. Without it, `PRESS`.")),
+  optimistic: optional(Type.Boolean({ description: "Shows a command as the new state at once, without a message." })),
+  commands_to: optional(text("The name under which pipelines get what Home Assistant sends, in `$raw`.")),
+  command_topic: optional(topicName("Where Home Assistant sends commands, in place of `…/set`.")),
   state_topic: optional(topicName("Where messages go, in place of the topic beside the discovery topic.")),
   availability_topic: optional(topicName("Where `online` and `offline` go. Costs a connection of its own.")),
   trigger_type: optional(text("A trigger's type. Without it, `button_short_press`.")),

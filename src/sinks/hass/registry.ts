@@ -30,9 +30,10 @@ export class Registry {
 
   /** `lane` is empty for the shared connection. */
   join(discovery: Discovery, target: Target, lane: string, context: SinkContext): Registration {
-    const { report } = context;
+    const { report, emit } = context;
     const state = discovery.retain ? this.#stateOn(discovery.topic, target) : undefined;
-    const entity: Entity = { ...discovery, payload: JSON.stringify(discovery.config), target, report, state };
+    const payload = JSON.stringify(discovery.config, (_, value) => (typeof value === "bigint" ? Number(value) : value));
+    const entity: Entity = { ...discovery, payload, target, report, emit, state };
     const holder = { report, will: discovery.availabilityTopic, connected: () => context.wake() };
     const { connection, release } = this.#pool.lease(target, holder, lane);
     const shared = this.#announcers.get(connection) ?? this.#newAnnouncer(connection, lane);

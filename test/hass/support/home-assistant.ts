@@ -8,6 +8,7 @@ import { logIn } from "./api.ts";
 import { prepareServer } from "./server.ts";
 
 const USERS = { hass: "hass-pass", siphon: "siphon-pass" };
+const LOGIN = { username: "hass", password: USERS.hass };
 const STARTED = "Starting Home Assistant";
 const BORN = "birth message sent";
 /** What it says of this installation, whatever is published. */
@@ -24,24 +25,28 @@ function isComplaint({ level, message }) {
   return level === "INFO" ? among(QUIET_COMPLAINTS) : !among(HARMLESS);
 }
 
-async function addMqtt({ rest }, port) {
+async function addMqtt({ rest }, port, protocol) {
   const flows = "/api/config/config_entries/flow";
-  const { flow_id } = await rest("POST", flows, { handler: "mqtt" });
-  const form = { broker: "127.0.0.1", port, username: "hass", password: USERS.hass };
-  const outcome = await rest("POST", `${flows}/${flow_id}`, form);
+  const { flow_id } = await rest("POST", flows, { handler: "mqtt", show_advanced_options: true });
+  const submit = (fields) => rest("POST", `${flows}/${flow_id}`, { broker: "127.0.0.1", port, ...LOGIN, ...fields });
+  if (protocol) await submit({ advanced_options: true });
+  const outcome = await submit(protocol && { protocol, set_ca_cert: "off", set_client_cert: false });
   if (outcome.type !== "create_entry") throw new Error(`cannot add the MQTT integration: ${JSON.stringify(outcome)}`);
 }
 
-async function startHomeAssistant(forFile) {
+async function startFileMosquitto(forFile) {
   const broker = await startMosquitto({ users: USERS });
-  const startBroker = broker.start;
-  broker.start = (changes) => forFile(() => startBroker(changes));
+  const { start } = broker;
+  return Object.assign(broker, { start: (changes) => forFile(() => start(changes)) });
+}
 
+async function startHomeAssistant(forFile, { startBroker, protocol }) {
+  const broker = await (startBroker ? startBroker(LOGIN) : startFileMosquitto(forFile));
   const server = await prepareServer();
   server.start();
   await server.waitForLog(STARTED);
   const api = await logIn(server.port, server.admin);
-  await addMqtt(api, broker.port);
+  await addMqtt(api, broker.port, protocol);
   await server.waitForLog(BORN);
 
   const { rest, ws } = api;
@@ -173,13 +178,14 @@ function found(what, list, matches) {
 /**
  * Call it at the top of a file; the result is filled before the first test. Each test begins with no MQTT device, no
  * automation and nothing retained, and fails if Home Assistant complains of anything during it.
+ * Options: `protocol`, the MQTT version that it speaks, and `startBroker(login)`, for another broker than Mosquitto.
  */
-export function useHomeAssistant() {
+export function useHomeAssistant(options = {}) {
   const forFile = fileLifetime();
   const hass = {};
   let started = null;
   beforeAll(async () => {
-    started = await forFile(() => startHomeAssistant(forFile));
+    started = await forFile(() => startHomeAssistant(forFile, options));
     Object.assign(hass, started.hass);
   });
   beforeEach(() => started.reset());
