@@ -91,7 +91,8 @@ test.each([0, 1])("a burst of QoS %i passes through the embedded broker whole an
   const port = await freePort();
   const daemon = await startCollector({}, { t: "t" }, { broker: { port } });
   await daemon.subscribed();
-  const { publish } = await subscribe(port, []);
+  const { publish, client } = await subscribe(port, []);
+  client.stream.setMaxListeners(0);
   const numbers = Array.from({ length: 3000 }, (_, index) => String(index));
   await Promise.all(numbers.map((number) => publish("t", number, { qos })));
   await daemon.printed(...numbers.map((number) => `t t ${number}`));
