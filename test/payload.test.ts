@@ -97,6 +97,7 @@ describe("encodings", () => {
     [/unknown charset "base64"/, "{}", "text/plain; charset=base64"],
     [/not valid shift_jis/, latin1("a\x82"), "text/plain; charset=sjis"],
     [/corrupt gzip/, gzipSync(json).subarray(0, 20)],
+    [/zstd data, which is read only/, Buffer.from("28b52ffd2000010000", "hex")],
     [/corrupt zlib/, deflateSync(json).subarray(0, 12)],
     [/limit of 16 MB/, gzipSync(Buffer.alloc(16 * 1024 * 1024 + 1))],
     [/form field "unit" is not valid utf-8/, "unit=%B0C", FORM],

@@ -3,6 +3,12 @@ import { gunzipSync, inflateSync } from "node:zlib";
 import { codeOf } from "../component/cause.js";
 import { MAX_TEXT, MEGABYTE } from "../lang/limits.js";
 
+export const ZSTD_MAGIC = 0xfd2fb528;
+
+export function isZstd(bytes: Buffer): boolean {
+  return bytes.length >= 4 && bytes.readUInt32LE() === ZSTD_MAGIC;
+}
+
 export function isGzip(bytes: Buffer): boolean {
   return bytes[0] === 0x1f && bytes[1] === 0x8b;
 }
@@ -16,6 +22,7 @@ export function isZlib(bytes: Buffer): boolean {
 
 /** Undoes gzip or zlib, recognised by their first bytes. Gives the cause as text when that fails. */
 export function unpack(bytes: Buffer): Buffer | string {
+  if (isZstd(bytes)) return "zstd data, which is read only as the body of an HTTP request or response";
   const gzip = isGzip(bytes);
   if (!gzip && !isZlib(bytes)) return bytes;
   try {

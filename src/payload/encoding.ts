@@ -1,7 +1,16 @@
-import { brotliDecompress, type CompressCallback, gunzip, inflate, inflateRaw } from "node:zlib";
+import { callbackify } from "node:util";
+import { brotliDecompress, gunzip, inflate, inflateRaw } from "node:zlib";
 import { isZlib } from "./compression.js";
 
-export type Decompress = (body: Buffer, options: { maxOutputLength: number }, then: CompressCallback) => void;
+export type Decompress = (
+  body: Buffer,
+  options: { maxOutputLength: number },
+  then: (error: Error | null, body: Buffer) => void,
+) => void;
+
+async function unzstd(body: Buffer, { maxOutputLength }: { maxOutputLength: number }): Promise<Buffer> {
+  return (await import("./zstd/index.js")).unzstd(body, maxOutputLength);
+}
 
 /** By Content-Encoding. They run off the main thread, so a large body holds up no other request. */
 export const DECOMPRESSORS = new Map<string, Decompress>([
@@ -10,4 +19,5 @@ export const DECOMPRESSORS = new Map<string, Decompress>([
   // The standard means zlib's wrapping, which some senders leave out.
   ["deflate", (body, options, then) => (isZlib(body) ? inflate : inflateRaw)(body, options, then)],
   ["br", brotliDecompress],
+  ["zstd", callbackify(unzstd)],
 ]);

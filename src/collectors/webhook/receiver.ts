@@ -5,6 +5,7 @@ import { MAX_PAYLOAD_DEPTH, MEGABYTE } from "../../lang/limits.js";
 import type { Fields } from "../../lang/value.js";
 import { type Answer, type Refusal, refusal } from "../../net/listener/answer.js";
 import type { Call } from "../../net/listener/call.js";
+import { isZstd } from "../../payload/compression.js";
 import { DECOMPRESSORS } from "../../payload/encoding.js";
 import { parseForm } from "../../payload/form.js";
 import { nestsTooDeeply } from "../../payload/json.js";
@@ -165,7 +166,8 @@ export class Receiver {
   }
 
   #decompress(visit: Visit, sent: Buffer): void {
-    const decompress = DECOMPRESSORS.get(visit.encoding);
+    // Gzip that does not say so is undone with the payload. zstd cannot be, since it needs a thread.
+    const decompress = DECOMPRESSORS.get(visit.encoding === "identity" && isZstd(sent) ? "zstd" : visit.encoding);
     if (!decompress || sent.length === 0) {
       void this.#accept(visit, sent);
       return;

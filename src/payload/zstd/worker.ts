@@ -1,0 +1,95 @@
+// The thread that decompresses zstd.
+import { parentPort } from "node:worker_threads";
+import { Decompress } from "fzstd";
+import xxhash from "xxhash-wasm";
+import { codeOf } from "../../component/cause.js";
+import { MEGABYTE } from "../../lang/limits.js";
+import { type Frame, framesOf } from "./frames.js";
+
+export interface Task {
+  packed: Uint8Array;
+  limit: number;
+}
+
+export type Outcome = { body: Uint8Array } | { message: string; code: string | undefined };
+
+/** What RFC 9659 lets an HTTP sender use. */
+const LEAST_WINDOW = 8 * MEGABYTE;
+/** fzstd 0.1 misreads a match that reaches back 96 MB or more. */
+const LARGEST_WINDOW = 64 * MEGABYTE;
+/** As node:zlib has it. */
+const TOO_LARGE = "ERR_BUFFER_TOO_LARGE";
+
+const { create64 } = await xxhash();
+
+function tooLarge(): Error {
+  return Object.assign(new Error("the output is too large"), { code: TOO_LARGE });
+}
+
+class Output {
+  #bytes = new Uint8Array(0);
+  size = 0;
+
+  constructor(private readonly limit: number) {}
+
+  reserve(more: number): void {
+    const needed = this.size + more;
+    if (needed > this.limit) throw tooLarge();
+    if (needed <= this.#bytes.length) return;
+    const before = this.whole();
+    this.#bytes = new Uint8Array(Math.min(Math.max(needed, this.size * 2), this.limit));
+    this.#bytes.set(before);
+  }
+
+  add(block: Uint8Array): void {
+    this.reserve(block.length);
+    this.#bytes.set(block, this.size);
+    this.size += block.length;
+  }
+
+  whole(): Uint8Array<ArrayBuffer> {
+    return this.#bytes.subarray(0, this.size);
+  }
+}
+
+/** fzstd checks neither the size nor the checksum that a frame states. */
+function decode(frame: Frame, output: Output): void {
+  const start = output.size;
+  const digest = create64();
+  const decoder = new Decompress((block) => {
+    output.add(block);
+    if (frame.checksum !== undefined) digest.update(block);
+  });
+  try {
+    decoder.push(frame.bytes, true);
+  } catch (error) {
+    throw codeOf(error) === TOO_LARGE ? error : new Error("the zstd data is corrupt");
+  }
+  const [size, checksum] = [output.size - start, Number(BigInt.asUintN(32, digest.digest()))];
+  if ((frame.size ?? size) !== size || (frame.checksum ?? checksum) !== checksum) {
+    throw new Error("the zstd data does not match its own size or checksum");
+  }
+}
+
+function decompress({ packed, limit }: Task): Uint8Array<ArrayBuffer> {
+  const largestWindow = Math.min(Math.max(LEAST_WINDOW, limit), LARGEST_WINDOW);
+  const output = new Output(limit);
+  for (const frame of framesOf(Buffer.from(packed.buffer, packed.byteOffset, packed.length))) {
+    output.reserve(frame.size ?? 0);
+    if (frame.window > largestWindow) {
+      const [asked, most] = [frame.window, largestWindow].map((bytes) => Math.ceil(bytes / MEGABYTE));
+      throw new Error(`the zstd window of ${asked} MB is larger than the limit of ${most} MB`);
+    }
+    decode(frame, output);
+  }
+  return output.whole();
+}
+
+parentPort?.on("message", (task: Task) => {
+  try {
+    const body = decompress(task);
+    parentPort?.postMessage({ body } satisfies Outcome, [body.buffer]);
+  } catch (error) {
+    parentPort?.postMessage({ message: (error as Error).message, code: codeOf(error) } satisfies Outcome);
+  }
+});
