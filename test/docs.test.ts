@@ -1,5 +1,6 @@
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { expect, test } from "vitest";
+import { PROVIDERS_PAGE, providersPage } from "../scripts/providers.ts";
 import { REFERENCE, reference } from "../scripts/reference.ts";
 import { collectorTypes } from "../src/collectors/index.ts";
 import { parseConfig } from "../src/config/load.ts";
@@ -13,6 +14,11 @@ const textOf = (page) => readFileSync(new URL(page, root), "utf8");
 
 test('the reference is current; "npm run docs" writes it', () => {
   expect(readFileSync(REFERENCE, "utf8")).toBe(reference());
+});
+
+test('the tables of providers are current; "npm run docs" writes them', () => {
+  expect(readFileSync(PROVIDERS_PAGE, "utf8")).toBe(providersPage());
+  expect(providersPage()).toContain("| `svix` |");
 });
 
 test.each([

@@ -10,12 +10,14 @@ export function settingsOf(params: Params) {
   const { provider, secret, signature } = params;
   const preset: Partial<Preset> = provider ? PRESETS[provider] : {};
   const unsigned = preset.signsOptionally && !secret && !signature;
+  const ttl = preset.dedupe_ttl === undefined ? undefined : parseDuration(preset.dedupe_ttl);
   return {
     methods: provider ? ["POST"] : ["POST", "PUT"],
     max_body_mb: preset.max_body_mb ?? 2,
     token_header: preset.token_header,
     token_query: preset.token_query,
-    dedupe_ttl: preset.dedupe_ttl === undefined ? undefined : parseDuration(preset.dedupe_ttl),
+    // The user's key is not voided by a provider that has none.
+    dedupe_ttl: ttl === 0 && params.dedupe_key ? undefined : ttl,
     ...params,
     reply: { status: 200, ...preset.reply, ...params.reply },
     schemes: unsigned ? [] : schemesOf(preset.schemes, signature),
