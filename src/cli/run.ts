@@ -38,7 +38,7 @@ function stopSignal(): Promise<string> {
 
 async function openEngine(dataDir: string, reports: Reports): Promise<Engine> {
   try {
-    return await Engine.open((client) => openSqliteStore(dataDir, client), reports);
+    return await Engine.open((client) => openSqliteStore(dataDir, client), reports, dataDir);
   } catch (error) {
     throw error instanceof StoreError ? new UserError([error.message]) : error;
   }

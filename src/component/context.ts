@@ -79,6 +79,8 @@ export interface Context extends Host {
   readonly name: string;
   /** The config's folder. */
   readonly folder: string;
+  /** The absolute paths of what is the daemon's own, and that no sink may write. */
+  readonly own: { config: string; dataFolder: string };
   readonly report: Reporter;
   /** The top-level `broker:`, if there is one. */
   readonly broker: BrokerLogin | undefined;

@@ -39,6 +39,10 @@ export interface Message {
   text: string;
   /** The variables that the sink's templated params read. */
   vars?: Fields;
+  /** Once it is queued: its place in the queue, the same on every try. A replay gives it another. */
+  id?: number;
+  /** When it was replayed, if it was a dead letter. */
+  replayed?: number;
 }
 
 /** The key in `Message.vars` under which a sink that `answers` finds the `cause` for its response. */

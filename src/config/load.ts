@@ -16,6 +16,8 @@ import { checkWiring } from "./wiring.js";
 export const LARGEST_CONFIG = 2 * 1024 * 1024;
 
 export interface Config extends Settings {
+  /** Absolute. */
+  file: string;
   folder: string;
   variables: Variables;
   /** Hides this config's secrets in a text. */
@@ -102,7 +104,10 @@ export function parseConfig(
     return `${problems.locate(place.offset)} ${place.label}`;
   };
   const lineOf = (...path: (string | number)[]): number => problems.position(root.at(...path).keyAt).line;
-  return { config: { ...(settings as Settings), folder, variables, mask, locate, lineOf }, problems: masked };
+  return {
+    config: { ...(settings as Settings), file: resolve(file), folder, variables, mask, locate, lineOf },
+    problems: masked,
+  };
 }
 
 /** The config and its warnings, or a UserError with every problem. */

@@ -7,7 +7,7 @@ import { didYouMean } from "../lang/suggest.js";
 import type { TreePlace } from "./place.js";
 import type { Problems } from "./problems.js";
 import { coerce, expectation, matchWord, oneOf } from "./scalars.js";
-import { SECRET_HEADER } from "./secrets.js";
+import { passwordsIn, SECRET_HEADER } from "./secrets.js";
 import { type Node, type ScalarNode, textNode } from "./tree.js";
 
 function isEmpty(node: Node | undefined, schema: TSchema): boolean {
@@ -137,6 +137,7 @@ export class Reader {
     const isWord = literals && (node.value === null || typeof node.value === "boolean");
     const text = isWord ? String(node.value ?? "nil") : node.text;
     if (schema.writeOnly) this.secrets.add(text);
+    for (const password of passwordsIn(text)) this.secrets.add(password);
     try {
       if (!convert) {
         const shown = node.variables[0] ? `the value of %%${node.variables[0]}%%` : JSON.stringify(text.slice(0, 40));

@@ -1,3 +1,5 @@
+import { unescape as percentDecode } from "node:querystring";
+
 const SECRET_NAME = /pass|token|secret|key$|authorization|credential|cookie/i;
 export const SECRET_HEADER = /^(authorization|cookie|apikey)$|-(key|token|secret|password|authorization)$/i;
 /** Masking anything shorter would hide ordinary words and numbers. No message quotes a secret on purpose. */
@@ -10,6 +12,12 @@ export type Mask = (text: string) => string;
 
 export function looksSecret(name: string): boolean {
   return SECRET_NAME.test(name);
+}
+
+/** The password in a setting that is a URL, as typed and as meant. */
+export function passwordsIn(text: string): string[] {
+  const password = /^\s*[a-z][a-z\d+.-]*:\/\/[^:/?#]*:([^/?#]+)@/i.exec(text)?.[1];
+  return password ? [password, percentDecode(password)] : [];
 }
 
 /** A function that hides the given values in a text, also where they are escaped for a URL or for JSON. */

@@ -51,6 +51,7 @@ export class Engine {
     readonly store: Store,
     readonly reports: Reports,
     readonly tap: Tap,
+    private readonly dataFolder: string,
   ) {
     this.intake = new Intake(store, reports.daemon);
     this.#broker = new EmbeddedBroker(reports.daemon);
@@ -66,12 +67,16 @@ export class Engine {
     };
   }
 
-  static async open(openStore: (client: StoreClient) => Promise<Store>, reports: Reports): Promise<Engine> {
+  static async open(
+    openStore: (client: StoreClient) => Promise<Store>,
+    reports: Reports,
+    dataFolder: string,
+  ): Promise<Engine> {
     let engine: Engine | undefined;
     const queued = (sink: string): void => (engine as Engine).#deliveryOf(sink).notify();
     const tap = new Tap();
     const store = await openStore(storeClient({ live: () => engine?.live, reports, tap, queued }));
-    engine = new Engine(store, reports, tap);
+    engine = new Engine(store, reports, tap, dataFolder);
     return engine;
   }
 
@@ -168,6 +173,7 @@ export class Engine {
       name,
       report,
       folder: config.folder,
+      own: { config: config.file, dataFolder: this.dataFolder },
       broker: config.broker,
       emit: this.intake.emitterOf({ kind, name, pushed, report }),
       tick: (due) => this.intake.tick(name, due),

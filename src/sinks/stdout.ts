@@ -2,7 +2,7 @@ import { causeOf } from "../component/cause.js";
 import { DeliveryError, defineSink } from "../component/definition.js";
 import { group } from "../component/params.js";
 
-function asOneLine(text: string): string {
+export function asOneLine(text: string): string {
   return text
     .replace(/\r?\n$/, "")
     .replaceAll("\n", "\\n")

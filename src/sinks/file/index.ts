@@ -1,0 +1,80 @@
+import { resolve } from "node:path";
+import { causeOf, codeOf } from "../../component/cause.js";
+import { DeliveryError, defineSink, type WriteResults } from "../../component/definition.js";
+import type { Message } from "../../component/event.js";
+import { template } from "../../component/languages.js";
+import { choice, group, optional } from "../../component/params.js";
+import { untilAborted } from "../rows/abort.js";
+import { maxColumns, STORAGE_DELIVERY } from "../rows/params.js";
+import { refuseOwn } from "../rows/paths.js";
+import { faultOfMessage } from "../rows/read.js";
+import { csvFormat } from "./csv.js";
+import { Files } from "./files.js";
+import { jsonlFormat, textFormat } from "./lines.js";
+import { checkPath, confinement, folderOf, renderPath } from "./path.js";
+
+/** What a message can bring about by the name that it gives its file. */
+const BAD_NAME = new Set(["ENAMETOOLONG", "EISDIR", "ENOTDIR", "ELOOP", "EINVAL", "EILSEQ"]);
+
+function formatOf(path: string): "jsonl" | "csv" | "text" {
+  if (/\.(jsonl?|ndjson)$/i.test(path)) return "jsonl";
+  return /\.csv$/i.test(path) ? "csv" : "text";
+}
+
+export const file = defineSink({
+  summary: "Appends each message to a file, as JSON lines, CSV or text.",
+  params: group("The file and its format.", {
+    path: template(
+      "The file. It is made, with its folder, when needed. Values cannot lead out of the literal folder.",
+      {
+        examples: ["readings.csv", 'logs/{{.device}}/{{now "2006-01-02"}}.jsonl'],
+      },
+    ),
+    format: optional(
+      choice("Without it, jsonl for `.jsonl`, `.ndjson` and `.json`, csv for `.csv`, and else text.", [
+        "jsonl",
+        "csv",
+        "text",
+      ]),
+    ),
+    max_columns: maxColumns,
+  }),
+  example: "type: file\nparams:\n  path: 'readings/{{now \"2006-01\"}}.csv'",
+  check: ({ path }, place) => checkPath(path, place.at("path")),
+  delivery: () => STORAGE_DELIVERY,
+  rendered: ({ path }, message) => ({ path: renderPath(path, message) }),
+
+  async create({ path, format = formatOf(path.source), max_columns }, context) {
+    await refuseOwn(resolve(context.folder, path.isConstant ? path.prefix : folderOf(path)), context.own);
+    const files = context.shared(Files);
+    const append = { jsonl: jsonlFormat, text: textFormat, csv: csvFormat(max_columns) }[format];
+
+    function explain(error: unknown, name: string): DeliveryError {
+      if (error instanceof DeliveryError) return error;
+      const kind = !path.isConstant && BAD_NAME.has(codeOf(error) ?? "") ? "invalid" : "unreachable";
+      return new DeliveryError(kind, `cannot write ${name.slice(0, 300)}: ${causeOf(error)}`);
+    }
+
+    async function write(batch: readonly Message[], signal: AbortSignal): Promise<WriteResults> {
+      const faults = new Map<Message, DeliveryError | undefined>();
+      const byFile = new Map<string, Message[]>();
+      for (const message of batch) {
+        try {
+          const name = resolve(context.folder, renderPath(path, message));
+          if (!byFile.get(name)?.push(message)) byFile.set(name, [message]);
+        } catch (error) {
+          faults.set(message, faultOfMessage(error));
+        }
+      }
+      const confine = await confinement(path, context);
+      for (const [name, messages] of byFile) {
+        const texts = messages.map(({ text }) => text);
+        const work = async () => files.use(await confine(name), context.report, signal, (file) => append(file, texts));
+        const results = await untilAborted(work(), signal).catch((error) => texts.map(() => explain(error, name)));
+        for (const [index, message] of messages.entries()) faults.set(message, results[index]);
+      }
+      return batch.map((message) => faults.get(message));
+    }
+    return { write };
+  },
+});

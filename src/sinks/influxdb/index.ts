@@ -1,0 +1,92 @@
+import { DeliveryError, defineSink } from "../../component/definition.js";
+import type { Message } from "../../component/event.js";
+import { renderParam } from "../../component/languages.js";
+import { excerpt } from "../../lang/value-error.js";
+import { type Contract, deliver } from "../../net/http/deliver.js";
+import { STORAGE_DELIVERY } from "../rows/params.js";
+import { faultOfMessage, gather, mapRows } from "../rows/read.js";
+import { type InfluxParams, influxParams, writeUrlOf } from "./params.js";
+import { Overwrites, type Point, pointsOf } from "./points.js";
+
+const LINES_IN_REQUEST = 5000;
+/** A wrong login, a missing database, a server that is busy or away: no message is at fault, so the queue waits. */
+const NOT_THE_MESSAGE = new Set([401, 403, 404, 408, 429, 502, 503, 504]);
+const OUT_OF_ROOM = /no space left|cache.max|timeout/i;
+
+class TooLarge extends DeliveryError {}
+
+/**
+ * A 400 or 422 may have written the other points. The engine then halves the batch until the message at fault is
+ * alone, and writing a point twice does no harm.
+ */
+const contract: Contract = (usual, { status }) => {
+  if (status === 413) return new TooLarge("invalid", usual.message);
+  const waits = NOT_THE_MESSAGE.has(status) || (status >= 500 && OUT_OF_ROOM.test(usual.message));
+  return waits ? new DeliveryError("unreachable", usual.message, usual.retryAfter) : usual;
+};
+
+function measurementFor({ measurement }: InfluxParams, message: Message): string {
+  return measurement ? renderParam(measurement, message) : message.pipeline;
+}
+
+export const influxdb = defineSink({
+  summary: "Writes each message to InfluxDB: an object as a point, a list as points.",
+  params: influxParams,
+  example: `type: influxdb
+params:
+  url: http://influxdb.local:8086
+  token: %%INFLUX_TOKEN%%
+  org: home
+  bucket: sensors
+  measurement: climate
+  tags: [room]`,
+  delivery: () => STORAGE_DELIVERY,
+  rendered: (params, message) => ({ measurement: measurementFor(params, message) }),
+
+  create(params, { report }) {
+    const { token, timeout, tls } = params;
+    const headers = { "content-type": "text/plain; charset=utf-8", authorization: token && `Token ${token}` };
+    const request = { url: writeUrlOf(params), headers, timeout, tls };
+    const tags = params.tags?.toSorted() ?? [];
+    const overwrites = new Overwrites();
+
+    /** A partial write does not keep back the points behind it, since no later try would get them further. */
+    async function send(points: Point[], signal: AbortSignal): Promise<void> {
+      let most = LINES_IN_REQUEST;
+      let fault: DeliveryError | undefined;
+      for (let sent = 0; sent < points.length; ) {
+        const lines = points.slice(sent, sent + most).map(({ line }) => line);
+        try {
+          await deliver({ ...request, body: lines.join("\n"), signal }, contract);
+        } catch (error) {
+          if (error instanceof TooLarge && lines.length > 1) {
+            most = Math.ceil(lines.length / 2);
+            continue;
+          }
+          const found = faultOfMessage(error);
+          fault ??= found;
+        }
+        sent += lines.length;
+      }
+      if (fault) throw fault;
+    }
+
+    async function warnOfOverwrites(points: Point[]): Promise<void> {
+      const lost = (await mapRows(points, (point) => overwrites.note(point))).filter((name) => name !== undefined);
+      if (lost[0] === undefined) return;
+      report.count("overwritten", lost.length);
+      report.warn(`a point replaced ${excerpt(lost[0])} of another with the same tags and time; a tag can keep both`);
+    }
+
+    return {
+      async write(batch, signal) {
+        const { rows: points, results } = await gather(batch, (message) =>
+          pointsOf(message, measurementFor(params, message), tags),
+        );
+        await send(points, signal);
+        await warnOfOverwrites(points);
+        return results;
+      },
+    };
+  },
+});

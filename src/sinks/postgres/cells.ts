@@ -1,0 +1,129 @@
+// Values go to the server as text. It refuses most that do not fit; those that it would round or cut are refused here.
+import { toJson } from "../../lang/json.js";
+import { isNumeric, type Numeric } from "../../lang/numbers.js";
+import { parseTime } from "../../lang/time/index.js";
+import type { Value } from "../../lang/value.js";
+import { type Dialect, foldAscii } from "../rows/columns.js";
+import { fitsDouble, numberIn } from "../rows/numbers.js";
+import { misfit, sqlTextOf } from "../rows/sql.js";
+
+/** The server would cut a longer one. */
+export const LONGEST_NAME = 63;
+const MICROSECONDS = 6;
+/** A type's modifier is stored with this added. */
+const MODIFIER_BASE = 4;
+const MOMENT = /^(\d{4}-\d\d-\d\d)?(?:(?:^|[T ])(\d\d:\d\d)(?::\d\d(?:\.(\d{1,9}))?)?(Z|[-+]\d\d(?::?\d\d)?)?)?$/i;
+
+export interface Column {
+  name: string;
+  /** As the catalog names it, such as `int4`; for a domain its base, and for an array its element. */
+  type: string;
+  /** The type for a cast, which has no length, since a cast to one cuts without a word. */
+  cast: string;
+  /** The length or precision, as the catalog has it. -1 for none. */
+  modifier: number;
+  isArray: boolean;
+  /** It is a key that a sink made for numbers, and that becomes text when an id is none. */
+  mayWiden: boolean;
+  isWidened?: boolean;
+}
+
+export type Cell = string | null;
+
+function decimalsOf(number: Numeric): number {
+  if (typeof number === "bigint") return 0;
+  const [digits = "", exponent] = number.toExponential().split("e");
+  return Math.max(0, (digits.split(".")[1]?.length ?? 0) - Number(exponent));
+}
+
+/** True when a float of 32 bits prints as this number again. */
+function fitsReal(number: number): boolean {
+  const stored = Math.fround(number);
+  const readings = Array.from({ length: 9 }, (_, digits) => Number(stored.toPrecision(digits + 1)));
+  return readings.find((reading) => Math.fround(reading) === stored) === number;
+}
+
+function isExactIn({ type, modifier }: Column, number: Numeric): boolean {
+  if (type === "float8") return fitsDouble(number);
+  if (type === "float4") return fitsDouble(number) && fitsReal(Number(number));
+  if (type !== "numeric") return decimalsOf(number) <= (type === "money" ? 2 : 0);
+  if (modifier < 0) return true;
+  // The scale is a signed number of 11 bits.
+  const scale = (((modifier - MODIFIER_BASE) & 0x7ff) ^ 1024) - 1024;
+  return scale >= 0 ? decimalsOf(number) <= scale : !number || String(number).endsWith("0".repeat(-scale));
+}
+
+function numberCell(column: Column, value: Value): string {
+  const number = typeof value === "string" ? numberIn(value) : value;
+  if (!isNumeric(number)) throw misfit(column, value, "it takes only numbers");
+  if (!isExactIn(column, number)) throw misfit(column, value, "it would be rounded");
+  return String(number);
+}
+
+function momentCell(column: Column, value: Value): string {
+  const { type, modifier } = column;
+  const [text, day, clock, fraction = "", zone] = (typeof value === "string" && MOMENT.exec(value)) || [];
+  if (!text) throw misfit(column, value, "it takes ISO 8601 text; for a Unix time use fromUnix()");
+  if (type === "date" && clock) throw misfit(column, value, "the time of day would be dropped");
+  if (/^time(tz)?$/.test(type) && day) throw misfit(column, value, "the day would be dropped");
+  if (type.endsWith("tz") && !zone) throw misfit(column, value, "it names no time zone; use date(text, layout, zone)");
+  if (!type.endsWith("tz") && zone && /[1-9]/.test(zone)) throw misfit(column, value, "its zone would be dropped");
+  if (fraction.replace(/0+$/, "").length > (modifier < 0 ? MICROSECONDS : modifier)) {
+    throw misfit(column, value, "its fraction of a second would be rounded");
+  }
+  return text;
+}
+
+function textCell(column: Column, value: Value): string {
+  const { name, type, modifier } = column;
+  const text = sqlTextOf(value, name);
+  const room = type === "name" ? LONGEST_NAME : /^(var|bp)char$/.test(type) ? modifier - MODIFIER_BASE : -1;
+  const isTooLong = room > 0 && text.length > room && (text.length > 2 * room || [...text].length > room);
+  if (isTooLong) throw misfit(column, value, `it is longer than ${room} characters`);
+  return text;
+}
+
+function scalarCell(column: Column, value: Value): string {
+  if (/^(int[248]|float[48]|numeric|money)$/.test(column.type)) return numberCell(column, value);
+  if (/^(date|time(stamp)?(tz)?)$/.test(column.type)) return momentCell(column, value);
+  if (/^jsonb?$/.test(column.type)) return toJson(value);
+  if (column.type === "bool" && (typeof value === "object" || !/^(true|false|0|1)$/.test(String(value)))) {
+    throw misfit(column, value, "it takes only true and false");
+  }
+  return textCell(column, value);
+}
+
+function arrayCell(column: Column, value: Value): string {
+  if (!Array.isArray(value)) throw misfit(column, value, "it takes only a list");
+  const element = (item: Value): string =>
+    item === null ? "NULL" : `"${scalarCell(column, item).replace(/["\\]/g, "\\$&")}"`;
+  return `{${value.map(element).join()}}`;
+}
+
+function isTimestamp(text: string): boolean {
+  const time = /^[1-9]\d{3}-.{15,31}$/.test(text) ? parseTime(text, "2006-01-02T15:04:05Z07:00") : undefined;
+  return time !== undefined && time.nanos % 1000 === 0 && MOMENT.test(text);
+}
+
+function typeFor(value: Value): string {
+  if (typeof value === "string") return isTimestamp(value) ? "timestamptz" : "text";
+  if (typeof value === "object") return "jsonb";
+  return typeof value === "boolean" ? "bool" : "numeric";
+}
+
+export const dialect: Dialect<Column, Cell> = {
+  longestName: LONGEST_NAME,
+  fold: foldAscii,
+  newColumn(name, value) {
+    if (value === null) return undefined;
+    const type = typeFor(value);
+    return { name, type, cast: type, modifier: -1, isArray: false, mayWiden: type === "numeric" };
+  },
+  cell(column, value, isKey) {
+    if (value === null) return null;
+    if (isKey && column.mayWiden && typeof value === "string" && String(numberIn(value) ?? "") !== value) {
+      Object.assign(column, { type: "text", cast: "text", mayWiden: false, isWidened: true });
+    }
+    return column.isArray ? arrayCell(column, value) : scalarCell(column, value);
+  },
+};

@@ -1,0 +1,22 @@
+import { defineSink } from "../../component/definition.js";
+import { STORAGE_DELIVERY } from "../rows/params.js";
+import { refuseOwn } from "../rows/paths.js";
+import { sqliteParams } from "./params.js";
+import { Writers } from "./writers.js";
+
+export const sqlite = defineSink({
+  summary: "Stores each message in a table of an SQLite file: an object as a row, a list as rows.",
+  params: sqliteParams,
+  example: "type: sqlite\nparams: { path: health.db, table: workouts, key: [provider, id] }",
+  delivery: () => STORAGE_DELIVERY,
+
+  async create({ path, ...table }, context) {
+    await refuseOwn(path, context.own);
+    const writers = context.shared(Writers);
+    const writer = writers.lease({ path, own: context.own });
+    return {
+      write: (batch, signal) => writer.write({ ...table, texts: batch.map(({ text }) => text) }, signal),
+      stop: () => writers.release(path),
+    };
+  },
+});
