@@ -5,10 +5,20 @@ import type { ServerResponse } from "node:http";
 import { causeOf } from "../component/cause.js";
 import { jsonSchema } from "../config/json-schema.js";
 import { LARGEST_CONFIG, loadConfig, parseConfig, readConfigFile } from "../config/load.js";
+import type { Problem } from "../config/problems.js";
 import { SaveError, saveConfigFile } from "../config/save.js";
 import { UserError } from "../config/user-error.js";
 import { ApiError, bodyOf, type Exchange, numberIn, type Routes } from "./route.js";
 import { isoTime } from "./status.js";
+
+export interface Verdict {
+  ok: boolean;
+  problems: Problem[];
+}
+
+export interface ShownHistory {
+  versions: { id: number; time: string }[];
+}
 
 const etagOf = (bytes: Buffer): string => `"${hash("sha256", bytes).slice(0, 32)}"`;
 const bytesOf = (file: string): Buffer => (existsSync(file) ? readConfigFile(file) : Buffer.alloc(0));
@@ -55,12 +65,12 @@ export const configRoutes: Routes = {
   "GET /api/schema": ({ response }) =>
     void response.writeHead(200, { "content-type": "application/json" }).end(JSON.stringify(jsonSchema())),
 
-  async "POST /api/check"({ reloader, request }) {
+  async "POST /api/check"({ reloader, request }): Promise<Verdict> {
     const { config, problems } = parseConfig(await bodyOf(request, LARGEST_CONFIG), reloader.file);
     return { ok: config !== undefined, problems };
   },
 
-  "GET /api/history"({ reloader: { history }, query, response }) {
+  "GET /api/history"({ reloader: { history }, query, response }): ShownHistory | undefined {
     const [versions, wanted] = [history?.list() ?? [], numberIn(query, "id")];
     if (wanted === undefined) return { versions: versions.map(({ id, time }) => ({ id, time: isoTime(time) })) };
     const version = versions.find(({ id }) => id === wanted);

@@ -24,6 +24,12 @@ export interface ShownLetter extends ShownPayload {
   item?: string;
 }
 
+export interface ShownLetters {
+  /** Newest first. */
+  letters: ShownLetter[];
+  more: boolean;
+}
+
 export function selectionIn(query: URLSearchParams): Selection {
   const [pipeline, sink, stage] = ["pipeline", "sink", "stage"].map((name) => query.get(name) ?? undefined);
   if (stage !== undefined && !ALL_STAGES.includes(stage)) {
@@ -62,7 +68,7 @@ function show(letter: DeadLetter, mask: Mask, limit: number): ShownLetter {
 }
 
 export const deadRoutes: Routes = {
-  async "GET /api/dead"({ engine, query }) {
+  async "GET /api/dead"({ engine, query }): Promise<ShownLetters> {
     const selection = selectionIn(query);
     const count = Math.min(numberIn(query, "limit") ?? USUAL_PAGE, LARGEST_PAGE);
     const limit = selection.ids?.length === 1 ? WHOLE : PREVIEW;

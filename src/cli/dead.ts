@@ -1,4 +1,4 @@
-import type { ShownLetter } from "../admin/dead.js";
+import type { ShownLetters } from "../admin/dead.js";
 import { countOf } from "../config/summary.js";
 import { ask, type ClientOptions, print } from "./client.js";
 
@@ -12,18 +12,13 @@ interface Options extends ClientOptions {
   before?: string;
 }
 
-interface Page {
-  letters: ShownLetter[];
-  more: boolean;
-}
-
 const GLANCE = 160;
 
 function queryOf(id: string[], { pipeline, sink, stage, all, to, limit, before }: Options) {
   return { id, pipeline, sink, stage, all, to, limit, before };
 }
 
-function describe({ letters, more }: Page, whole: boolean): string[] {
+function describe({ letters, more }: ShownLetters, whole: boolean): string[] {
   if (letters.length === 0) return ["no dead letters"];
   const lines = letters.flatMap(({ id, time, stage, pipeline, sink, topic, error, payload, item, encoding }) => {
     const text = item ?? payload;
@@ -38,7 +33,7 @@ function describe({ letters, more }: Page, whole: boolean): string[] {
 }
 
 export async function list(ids: string[], options: Options): Promise<void> {
-  const page = await ask<Page>(options, "GET /api/dead", queryOf(ids, options));
+  const page = await ask<ShownLetters>(options, "GET /api/dead", queryOf(ids, options));
   print(options, page, () => describe(page, ids.length === 1));
 }
 

@@ -1,9 +1,9 @@
 // `%%NAME%%` is not valid YAML when unquoted, and its value must never be read as YAML. So each placeholder is
 // swapped for a token of the same length before parsing, and for its value afterwards, inside scalars only.
 import type { Problems } from "./problems.js";
+import { PLACEHOLDER } from "./spelling.js";
 import { VariableError, type Variables } from "./variables.js";
 
-const PLACEHOLDER = /%%([A-Za-z_]\w*)(?::-([^\n]{0,4096}?))?%%/g;
 // Unicode reserves U+FDD0 to U+FDEF for a program's internal use. A token is a mark and a number in base 16.
 const TOKEN = /\uFDD0[\uFDE0-\uFDEF]+/g;
 
