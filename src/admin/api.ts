@@ -6,6 +6,7 @@ import { VERSION } from "../version.js";
 import { configRoutes } from "./config.js";
 import { deadRoutes } from "./dead.js";
 import { graphShown } from "./graph.js";
+import { oauthRoutes } from "./oauth.js";
 import { ApiError, type Daemon, type Routes, targetOf } from "./route.js";
 import { maskedJson } from "./show.js";
 import { stateRoutes } from "./state.js";
@@ -25,6 +26,7 @@ const routes: Routes = {
   "GET /metrics": async (exchange) => (await import("./metrics.js")).sendMetrics(exchange),
   ...configRoutes,
   ...deadRoutes,
+  ...oauthRoutes,
   ...stateRoutes,
 };
 

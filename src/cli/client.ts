@@ -24,7 +24,12 @@ function unreachable(dataDir: string, error: unknown): UserError {
 }
 
 /** `route` is a method and a path. Gives the response once it is known to be a success. */
-export async function open({ dataDir }: ClientOptions, route: string, query: Query = {}): Promise<IncomingMessage> {
+export async function open(
+  { dataDir }: ClientOptions,
+  route: string,
+  query: Query = {},
+  body?: object,
+): Promise<IncomingMessage> {
   const folder = dataDir || ".siphon";
   const [method, path] = route.split(" ");
   const search = new URLSearchParams();
@@ -33,15 +38,20 @@ export async function open({ dataDir }: ClientOptions, route: string, query: Que
   const response = await new Promise<IncomingMessage>((resolve, reject) => {
     request({ socketPath: socketAddress(folder), method, path: `${path}?${search}`, agent: false }, resolve)
       .on("error", reject)
-      .end();
+      .end(body && JSON.stringify(body));
   }).catch((error) => Promise.reject(unreachable(folder, error)));
   if (response.statusCode === 200) return response;
   const { error, problems = [] } = (await json(response)) as { error: string; problems?: string[] };
   throw new UserError([...problems, error].map(printable));
 }
 
-export async function ask<Answer>(options: ClientOptions, route: string, query?: Query): Promise<Answer> {
-  const response = await open(options, route, query);
+export async function ask<Answer>(
+  options: ClientOptions,
+  route: string,
+  query?: Query,
+  body?: object,
+): Promise<Answer> {
+  const response = await open(options, route, query, body);
   return json(response).catch(() =>
     Promise.reject(new UserError(["the daemon stopped before it had answered"])),
   ) as Promise<Answer>;

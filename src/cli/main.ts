@@ -108,6 +108,10 @@ remote(program, "state", "show or reset a pipeline's state")
   .option("--reset", "forget it")
   .action(async (pipeline, options) => (await import("./state.js")).state(pipeline, options));
 
+remote(program, "login", "log in to an OAuth account; without a name, list the accounts")
+  .argument("[name]", "an account under oauth")
+  .action(async (name, options) => (await import("./login.js")).login(name, options));
+
 const dead = program.command("dead").description("list, replay or drop dead letters");
 const onLetters = (name: string, description: string): Command =>
   remote(dead, name, description)

@@ -2,7 +2,7 @@ import type { CollectorDefinition } from "../component/definition.js";
 import { file } from "./file/index.js";
 import { hass } from "./hass.js";
 import { mqtt } from "./mqtt/index.js";
-import { rest } from "./rest.js";
+import { rest } from "./rest/index.js";
 import { shell } from "./shell/index.js";
 import { webhook } from "./webhook/index.js";
 

@@ -30,6 +30,8 @@ export interface Host {
   readonly notes: Notes;
   /** For what belongs to no single component. */
   readonly daemonReport: Reporter;
+  /** Masks these like the config's secrets, in place of those that `owner` gave before. */
+  hide(owner: string, secrets: string[]): void;
   /** Made on first use. At shutdown, after every component has stopped, services close, newest first. */
   shared<Instance>(service: Service<Instance>): Instance;
   /** The environment as the config sees it, with `.env` and `NAME_FILE`. Lets a note name a secret without holding it. */

@@ -14,6 +14,13 @@ export interface Running {
   stop?(reason: "reload" | "shutdown"): Promise<void> | void;
 }
 
+/** An OAuth account that a component uses, and what is known beforehand of where its token goes. */
+export interface AccountUse {
+  name: string;
+  /** `setting` is a path from the component's entry. With `originOnly`, the URL's path comes from data. */
+  destinations: { setting: string[]; url: URL; originOnly?: boolean }[];
+}
+
 interface Definition<Params extends TObject> {
   /** A sentence or two for the reference page and the editor. */
   summary: string;
@@ -38,6 +45,7 @@ export interface CollectorDefinition<Params extends TObject = TObject, Source ex
   pushed?: boolean;
   /** Whether this source is sure to get what a sink sends there. */
   hears?(params: Static<Params>, source: Static<Source>, destination: Destination): boolean;
+  usesAccount?(params: Static<Params>, topics: Record<string, Static<Source>>): AccountUse | undefined;
   /** `place` is the collector's entry, with `params` and `topics` below it. */
   check?(params: Static<Params>, topics: Record<string, Static<Source>>, place: Place): void;
   create(params: Static<Params>, topics: Record<string, Static<Source>>, context: Context): Running | Promise<Running>;
@@ -92,6 +100,7 @@ export interface DeliveryDefaults {
 export interface SinkDefinition<Params extends TObject = TObject> extends Definition<Params> {
   /** `place` is the sink's `params`. */
   check?(params: Static<Params>, place: Place): void;
+  usesAccount?(params: Static<Params>): AccountUse | undefined;
   delivery?(params: Static<Params>): DeliveryDefaults;
   /** The topic on which the sink itself emits events, if any. */
   emits?(params: Static<Params>): string | undefined;

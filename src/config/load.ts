@@ -1,6 +1,7 @@
 import { closeSync, openSync, readSync } from "node:fs";
 import { dirname, resolve } from "node:path";
 import { causeOf, codeOf } from "../component/cause.js";
+import { checkAccounts } from "./accounts.js";
 import { TreePlace } from "./place.js";
 import { type Disguise, Placeholders } from "./placeholders.js";
 import { formatProblem, type Problem, Problems } from "./problems.js";
@@ -67,6 +68,7 @@ function readSettings(root: TreePlace, reader: Reader): Partial<Settings> | unde
     return undefined;
   }
   const settings = reader.read(configSchema, root);
+  if (settings) checkAccounts(root, settings);
   if (settings) checkWiring(root, { collectors: {}, sinks: {}, ...settings });
   return settings;
 }

@@ -4,6 +4,7 @@ import { collectorTypes } from "../collectors/index.js";
 import type { BusDefinition, CollectorDefinition, SinkDefinition } from "../component/definition.js";
 import { choice, duration, group, integer, map, number, optional, variants, withRules } from "../component/params.js";
 import { brokerParams } from "../net/broker/params.js";
+import { oauthSettings } from "../net/oauth/params.js";
 import { pipelineSettings } from "../pipeline/settings.js";
 import { sinkTypes } from "../sinks/index.js";
 import { testSettings } from "./tests.js";
@@ -81,6 +82,7 @@ function byType<Definition, Schema>(types: Record<string, Definition>, make: (ty
 export const configSchema = group("A siphon-ts config.", {
   version: optional(integer("The format's version, which is 2.", { minimum: 2, maximum: 2 })),
   broker: optional(brokerParams),
+  oauth: oauthSettings,
   collectors: map(
     "Where events come from, by name.",
     variants("A collector.", "type", byType(collectorTypes, collectorSettings)),

@@ -5,7 +5,9 @@ import { atMost } from "../component/wait.js";
 import { graphOf } from "../config/graph.js";
 import type { Config } from "../config/load.js";
 import { collectorTypeOf, sinkTypeOf } from "../config/schema.js";
+import { maskerOf } from "../config/secrets.js";
 import { UserError } from "../config/user-error.js";
+import { Accounts } from "../net/oauth/index.js";
 import { sinkTypes } from "../sinks/index.js";
 import type { Store, StoreClient } from "../store/port.js";
 import { Delivery } from "./delivery.js";
@@ -40,6 +42,7 @@ export interface Changes {
 export class Engine {
   live: Live | undefined;
   readonly intake: Intake;
+  readonly accounts: Accounts;
   #parts: Parts = { sources: new Map(), sinks: new Map() };
   readonly #deliveries = new Map<string, Delivery>();
   readonly #services = new Services();
@@ -59,12 +62,14 @@ export class Engine {
       instanceId: store.instanceId,
       notes: store.notes,
       daemonReport: reports.daemon,
+      hide: (owner, secrets) => reports.hideAlways(maskerOf(secrets), owner),
       shared: (service) => this.#services.get(service, this.#host),
       variables: {
         get: (name) => this.live?.config.variables.get(name),
         nameOf: (value) => this.live?.config.variables.nameOf(value),
       },
     };
+    this.accounts = this.#host.shared(Accounts);
   }
 
   static async open(
@@ -93,6 +98,7 @@ export class Engine {
   /** What cannot be delivered in time stays in the store. */
   async stop(): Promise<void> {
     this.intake.open = false;
+    this.accounts.windDown();
     await atMost(STOP_WITHIN, this.#windDown());
     await this.store.close();
   }
@@ -120,6 +126,7 @@ export class Engine {
     this.reports.hide(config.mask);
     this.live = { config, graph };
     this.#parts = next;
+    const accountsRead = this.accounts.configure(config.oauth);
     const started = newParts(before, next);
     const stopped = newParts(next, before);
     for (const { report } of stopped) report.faults.clear();
@@ -132,7 +139,7 @@ export class Engine {
     });
     if (isFirst) this.store.resume();
 
-    await Promise.all([...handedOver, this.#tidy()]);
+    await Promise.all([...handedOver, accountsRead, this.#tidy()]);
     await Promise.all([sourcesStopped, stopAll(missingFrom(next.sinks, before.sinks), "reload")]);
     const namesOf = (parts: Part[]): string[] => parts.map(({ kind, name }) => `${kind} ${name}`);
     return { started: namesOf(started), stopped: namesOf(stopped) };

@@ -87,23 +87,23 @@ export class Reports {
   readonly daemon: Report;
   readonly #parts: Record<Kind, Map<string, Report>> = { collector: new Map(), pipeline: new Map(), sink: new Map() };
   #masks: Mask[] = [];
-  readonly #lastingMasks: Mask[] = [];
+  readonly #lastingMasks = new Map<unknown, Mask>();
 
   constructor(readonly log: Log) {
     this.daemon = new Report("", log, this.mask);
   }
 
   readonly mask = (text: string): string =>
-    [...this.#masks, ...this.#lastingMasks].reduce((masked, mask) => mask(masked), text);
+    [...this.#lastingMasks.values(), ...this.#masks].reduce((masked, mask) => mask(masked), text);
 
   /** The parts of the config before may still be speaking, so its secrets stay hidden too. */
   hide(mask: Mask): void {
     this.#masks = [mask, ...this.#masks.slice(0, 1)];
   }
 
-  /** For secrets that do not come from the config. */
-  hideAlways(mask: Mask): void {
-    this.#lastingMasks.push(mask);
+  /** For secrets that do not come from the config. An `owner`'s mask takes the place of its earlier one. */
+  hideAlways(mask: Mask, owner: unknown = mask): void {
+    this.#lastingMasks.set(owner, mask);
   }
 
   of(kind: Kind, name: string): Report {

@@ -35,10 +35,10 @@ export interface Needs {
 }
 
 function plainParser(needs: Needs): Parser {
-  return ({ fields, broken }, { pushed }) => {
+  return ({ fields, broken, kind }, { pushed, cause }) => {
     if (fields) return { fields };
     if (broken !== undefined && needs.fields) return { broken };
-    if (needs.wholePayload) return { fields: {} };
+    if (needs.wholePayload || (cause && kind === "empty")) return { fields: {} };
     if (pushed) return { fields: {}, warning: broken && `ran without fields: ${broken}` };
     return { skipped: "its payload has no fields; add a parser, or read $payload or $raw" };
   };

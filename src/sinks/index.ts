@@ -3,6 +3,7 @@ import { bus } from "./bus.js";
 import { file } from "./file/index.js";
 import { gotify } from "./gotify.js";
 import { hass } from "./hass/index.js";
+import { http } from "./http/index.js";
 import { influxdb } from "./influxdb/index.js";
 import { iotplotter } from "./iotplotter.js";
 import { mqtt } from "./mqtt.js";
@@ -18,6 +19,7 @@ export const sinkTypes: Record<string, SinkDefinition | BusDefinition> = {
   file,
   gotify,
   hass,
+  http,
   influxdb,
   iotplotter,
   mqtt,

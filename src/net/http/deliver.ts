@@ -19,14 +19,18 @@ export function rateLimited(waitOf: (response: HttpResponse) => number): Contrac
 }
 
 /** After any other redirect a login page would answer 200, and the message would count as delivered. */
-function keepingMessage({ origin }: URL): HttpRequest["veto"] {
+export function keepingMessage({ origin }: URL): NonNullable<HttpRequest["veto"]> {
   return (to, status) =>
     repeatsRequest(status) && to.origin === origin ? undefined : "the message would not arrive there; correct the url";
 }
 
 /** Tries once. Resolves with the answer when the message is delivered, and else rejects with a DeliveryError. */
-export async function deliver(request: HttpRequest, contract: Contract = (usual) => usual): Promise<HttpResponse> {
-  const response = await send({ method: "POST", veto: keepingMessage(request.url), ...request });
+export async function deliver(
+  request: HttpRequest,
+  contract: Contract = (usual) => usual,
+  via = send,
+): Promise<HttpResponse> {
+  const response = await via({ method: "POST", veto: keepingMessage(request.url), ...request });
   const error = response.ok ? undefined : contract(statusError(request, response), response);
   if (error) throw error;
   return response;

@@ -8,6 +8,8 @@ export const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/;
 export const CONTROL = /[^\t -~\u0080-\uffff]/;
 /** These describe the bytes on the wire, so only the client can get them right. */
 export const FRAMING = /^(content-length|transfer-encoding)$/i;
+/** The names of headers that are kept from pipelines and from what is printed. */
+export const CREDENTIAL = /cookie|auth|token|secret|password|(^|-)(api)?key$/i;
 
 const USUAL = { "user-agent": `siphon-ts/${VERSION}`, "accept-encoding": "gzip, deflate, br" };
 

@@ -42,7 +42,7 @@ export function httpMethod(description: string, fallback: string) {
   return converted(description, "HTTP method", convert, { default: fallback, examples: ["GET", "POST", "PUT"] });
 }
 
-function parseHeaderValue(typed: string): string {
+export function parseHeaderValue(typed: string): string {
   const value = typed.trim();
   if (CONTROL.test(value)) throw new LangError("a header cannot hold a line break or another control character", 0);
   return value;
@@ -74,3 +74,16 @@ export const clientParams = {
   timeout: durationOrDefault("How long one request may take, from connecting to the answer's last byte.", "10s"),
   tls: optional(tlsParams),
 };
+
+/** The address with these query parameters in place of any of their names. The rest of its query stays as written. */
+export function withQuery(base: URL, values: Record<string, string>): URL {
+  const url = new URL(base);
+  const isReplaced = (pair: string): boolean => Object.keys(values).some((name) => new URLSearchParams(pair).has(name));
+  const kept = url.search
+    .slice(1)
+    .split("&")
+    .filter((pair) => !isReplaced(pair));
+  const added = new URLSearchParams(values).toString().replaceAll("+", "%20");
+  url.search = [...kept, added].filter(Boolean).join("&");
+  return url;
+}

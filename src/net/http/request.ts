@@ -21,7 +21,7 @@ export interface HttpRequest {
   limit?: number;
   /** Reads answers that break the rules of HTTP, as those of small devices do. Undefined where it is not a param. */
   lenient?: boolean;
-  /** Asked before each redirect is followed. Gives the reason not to, if there is one. */
+  /** Asked before each redirect is followed. Gives the reason not to, if there is one, or throws an HttpError. */
   veto?(to: URL, status: number): string | undefined;
 }
 

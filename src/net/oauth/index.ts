@@ -1,0 +1,54 @@
+// The config's OAuth accounts. As a service they outlive reloads, and so does a refresh in flight.
+import { hash } from "node:crypto";
+import type { Host } from "../../component/context.js";
+import { Account } from "./account.js";
+import { type AccountParams, type AccountSettings, settingsOf } from "./params.js";
+
+/** Tokens belong to the client and the service that they were issued for, and are never shown to another. */
+function keyOf(name: string, { grant, client_id, token_url, scopes, token_params }: AccountSettings): string {
+  const asked = grant === "client_credentials" ? [token_url, scopes, token_params] : [];
+  return `oauth ${name} ${hash("sha256", JSON.stringify([client_id, token_url.origin, asked])).slice(0, 16)}`;
+}
+
+export class Accounts {
+  /** Those of the live config, by name. */
+  live: ReadonlyMap<string, Account> = new Map();
+  readonly #byKey = new Map<string, Account>();
+  readonly #waiting = new Set<{ name: string; wake(): void }>();
+
+  constructor(private readonly host: Host) {}
+
+  /** Takes effect at once. Resolves when the accounts' tokens are masked and their faults reported. Never rejects. */
+  async configure(all: Record<string, AccountParams>): Promise<void> {
+    const next = Object.entries(all).map(([name, params]) => {
+      const settings = settingsOf(params);
+      const key = keyOf(name, settings);
+      const account = this.#byKey.get(key) ?? new Account(name, key, settings, this.host, () => this.#wake(name));
+      this.#byKey.set(key, account);
+      return { account, settings };
+    });
+    const before = this.live;
+    this.live = new Map(next.map(({ account }) => [account.name, account]));
+    for (const [name, account] of before) if (this.live.get(name) !== account) account.leave();
+    await Promise.all(next.map(({ account, settings }) => account.enter(settings)));
+  }
+
+  /** Calls `wake` after a login, and whenever else an account may work again. Gives what ends that. */
+  watch(name: string, wake: () => void): () => void {
+    const waiter = { name, wake };
+    this.#waiting.add(waiter);
+    return () => this.#waiting.delete(waiter);
+  }
+
+  windDown(): void {
+    for (const account of this.#byKey.values()) account.windDown();
+  }
+
+  async close(): Promise<void> {
+    await Promise.all([...this.#byKey.values()].map((account) => account.close()));
+  }
+
+  #wake(name: string): void {
+    for (const waiter of this.#waiting) if (waiter.name === name) waiter.wake();
+  }
+}

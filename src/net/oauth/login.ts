@@ -1,0 +1,110 @@
+// The two halves of a login: the address that a person opens, and the address that their browser is sent back to.
+import { hash, randomBytes } from "node:crypto";
+import { causeOf } from "../../component/cause.js";
+import type { Notes } from "../../component/context.js";
+import { withQuery } from "../http/params.js";
+import { statusError } from "../http/status.js";
+import type { Account } from "./account.js";
+import { scopeParam } from "./params.js";
+import { sendAs } from "./send.js";
+
+/** Milliseconds from `beginLogin` to `finishLogin`. */
+export const LOGIN_TIME = 15 * 60_000;
+
+/** The person's mistake or decision, as against the service's failure. */
+export class LoginError extends Error {}
+
+export interface Begun {
+  url: string;
+  redirect_uri: string;
+}
+
+type Pending = { state: string; verifier: string; redirect_uri: string; until: number };
+
+const noteOf = ({ key }: Account): string => `${key} login`;
+
+export function challengeOf(verifier: string): string {
+  return hash("sha256", verifier, "base64url");
+}
+
+/** Takes the place of any login to this account that was begun before. */
+export async function beginLogin(account: Account, notes: Notes): Promise<Begun> {
+  const { authorize_url, authorize_params, client_id, redirect_uri, grant, pkce, stateLength } = account.settings;
+  if (grant !== "authorization_code") throw new LoginError(`${account.name} uses ${grant}, which needs no login`);
+  const state = randomBytes(24).toString("base64url").slice(0, stateLength);
+  const verifier = pkce ? randomBytes(32).toString("base64url") : "";
+  await notes.set(noteOf(account), { state, verifier, redirect_uri, until: Date.now() + LOGIN_TIME } satisfies Pending);
+  const url = withQuery(authorize_url as URL, {
+    ...scopeParam(account.settings),
+    ...authorize_params,
+    response_type: "code",
+    client_id,
+    redirect_uri,
+    state,
+    ...(pkce && { code_challenge: challengeOf(verifier), code_challenge_method: "S256" }),
+  });
+  return { url: url.href, redirect_uri };
+}
+
+/** The query of a redirected address as a person may paste it: in quotes, or without its scheme. */
+export function answerIn(redirected: string): URLSearchParams {
+  return new URLSearchParams(/\?([^#\s"'>]*)/.exec(redirected)?.[1]);
+}
+
+/** Gives a warning if it failed. 409 says that the user is registered already. */
+async function register(account: Account, url: URL): Promise<string[]> {
+  const { timeout, tls } = account.settings;
+  const headers = { accept: "application/json", "content-type": "application/json" };
+  const body = JSON.stringify({ "member-id": randomBytes(8).toString("hex") });
+  const request = { url, method: "POST", headers, body, timeout, tls };
+  try {
+    const response = await sendAs(account, request);
+    if (response.ok || response.status === 409) return [];
+    throw statusError(request, response);
+  } catch (error) {
+    return [`the user could not be registered, so no data will come until a login does that: ${causeOf(error)}`];
+  }
+}
+
+/** Some services revoke every token when they see a code twice, so a login is finished once, even by two at a time. */
+const finishing = new WeakSet<Account>();
+
+async function claim(account: Account, notes: Notes, state: string | null): Promise<Pending> {
+  if (finishing.has(account)) throw new LoginError("this login is being finished already");
+  finishing.add(account);
+  try {
+    const pending = (await notes.get(noteOf(account))) as Pending | undefined;
+    if (!pending || Date.now() > pending.until)
+      throw new LoginError("no login is waiting for this address; begin again");
+    if (state !== pending.state) throw new LoginError("this address is not from the login that was begun last");
+    await notes.set(noteOf(account), undefined);
+    return pending;
+  } finally {
+    finishing.delete(account);
+  }
+}
+
+/** Resolves with warnings, once the tokens are on disk. */
+export async function finishLogin(account: Account, notes: Notes, redirected: string): Promise<string[]> {
+  const answer = answerIn(redirected);
+  const [code, error] = [answer.get("code"), answer.get("error")];
+  if (!code && !error) throw new LoginError("this address has no code; give the one that the browser ends up at");
+  const { verifier, redirect_uri } = await claim(account, notes, answer.get("state"));
+  if (error || !code) {
+    const reason = [error, answer.get("error_description")].filter(Boolean).join(": ");
+    throw new LoginError(`the service did not allow the login: ${reason.slice(0, 300)}`);
+  }
+  const form = { grant_type: "authorization_code", code, redirect_uri, ...(verifier && { code_verifier: verifier }) };
+  const granted = await account.logIn(form);
+
+  const { scopes, register_url } = account.settings;
+  const given = (granted.scope ?? answer.get("scope"))?.split(/[\s,]+/) ?? scopes;
+  const missing = scopes.filter((scope) => !given.includes(scope));
+  return [
+    ...(missing.length > 0 ? [`the service did not list these scopes as granted: ${missing.join(", ")}`] : []),
+    ...(granted.refresh || register_url
+      ? []
+      : ["the service gave no refresh token, so this login ends with its access token"]),
+    ...(register_url ? await register(account, register_url) : []),
+  ];
+}

@@ -1,0 +1,58 @@
+import { Unavailable } from "../../component/context.js";
+import { DeliveryError, defineSink, type SinkContext } from "../../component/definition.js";
+import { CAUSE_KEY, type Incoming, type Message } from "../../component/event.js";
+import { MEGABYTE } from "../../lang/limits.js";
+import type { Fields } from "../../lang/value.js";
+import { deliver, oneByOne, rateLimited } from "../../net/http/deliver.js";
+import { incomingOf } from "../../net/http/incoming.js";
+import { senderFor } from "../../net/oauth/send.js";
+import { checkHttp, httpParams } from "./params.js";
+import { renderedOf, requestOf } from "./request.js";
+import { destinationOf } from "./url.js";
+
+/** As long as a message usually lives, and so can be sent again after a crash. */
+const ANSWERED_FOR = 7 * 86_400_000;
+/** Without a `Retry-After`, the usual backoff. */
+const contract = rateLimited(() => 0);
+
+/** The message counts as delivered only after this, and a second response to it is dropped. */
+async function publish(response: Incoming, { key, vars }: Message, context: SinkContext): Promise<void> {
+  const cause = vars?.[CAUSE_KEY] as Fields | undefined;
+  try {
+    await context.emit({ events: [{ ...response, cause }], dedupe: { key, ttl: ANSWERED_FOR } });
+  } catch (error) {
+    if (!(error instanceof Unavailable)) throw error;
+    throw new DeliveryError("unreachable", `cannot store the response: ${error.message}`);
+  }
+}
+
+export const http = defineSink({
+  summary: "Sends each message as an HTTP request, and can publish the response as a new event.",
+  params: httpParams,
+  example:
+    'type: http\nparams:\n  url: "http://openhab.local:8080/rest/items/{{.item}}"\n  headers: { Authorization: Bearer %%OPENHAB_TOKEN%% }',
+  check: checkHttp,
+  emits: ({ response_topic }) => response_topic,
+  answers: true,
+  rendered: renderedOf,
+
+  usesAccount({ oauth, url }) {
+    if (oauth === undefined) return undefined;
+    const destination = destinationOf(url);
+    return { name: oauth, destinations: destination ? [{ ...destination, setting: ["params", "url"] }] : [] };
+  },
+
+  create(params, context) {
+    const { response_topic: topic, max_response_mb } = params;
+    const limit = topic === undefined ? undefined : Math.round(max_response_mb * MEGABYTE);
+    const sender = senderFor(params.oauth, context);
+    return {
+      start: () => sender.start(context.wake),
+      stop: sender.stop,
+      write: oneByOne(async (message, signal) => {
+        const response = await deliver({ ...requestOf(params, message), limit, signal }, contract, sender.send);
+        if (topic !== undefined) await publish(incomingOf(topic, response), message, context);
+      }),
+    };
+  },
+});
