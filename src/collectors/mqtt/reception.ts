@@ -21,6 +21,7 @@ export class Reception {
   #heard = false;
   #resume: (() => void) | undefined;
   #isOver = false;
+  #expectsRepeats = true;
 
   constructor(
     private readonly client: MqttClient,
@@ -45,6 +46,7 @@ export class Reception {
 
   #take(packet: IPublishPacket, next: () => void): void {
     const id = packet.qos === 1 ? packet.messageId : undefined;
+    if (id !== undefined && !packet.dup) this.#endRepeats();
     const isRepeat = id !== undefined && packet.dup && isSameMessage(packet, this.unacknowledged?.get(id));
     const events = isRepeat ? [] : this.eventsOf(packet);
     if (id !== undefined) this.unacknowledged?.set(id, packet);
@@ -59,6 +61,12 @@ export class Reception {
       this.#resume = next;
       void this.backlog.room().then(() => this.#readOn());
     }
+  }
+
+  /** Repeats come first. What has not come by now never will, or not so that it can be recognised. */
+  #endRepeats(): void {
+    if (this.#expectsRepeats) this.unacknowledged?.clear();
+    this.#expectsRepeats = false;
   }
 
   #readOn(): void {

@@ -96,7 +96,6 @@ export class Subscriber {
         const eventsOf = (packet: IPublishPacket): Incoming[] => this.#eventsOf(packet);
         this.#routes.reset();
         this.#reception = new Reception(client, this.#backlog, eventsOf, clean ? undefined : this.#unacknowledged);
-        client.once("connect", ({ sessionPresent }) => sessionPresent || this.#unacknowledged.clear());
       },
     };
   }
