@@ -66,9 +66,7 @@ describe("csv", () => {
     fs.chmodSync(join(flow.folder, "out.csv"), 0o640);
     const errors = await store(flow, { b: 1, c: 1, d: 1 }, '[{"é": {"x": 1}, "a": 9007199254740993}, {"A": true}]');
     expect(errors).toEqual(matching(/limit of 3/));
-    expect(read(flow, "out.csv")).toBe(
-      'a,é,A\n"",,\n"two\nlines, ""quoted""",,\n9007199254740993,"{""x"":1}",\n,,true\n',
-    );
+    expect(read(flow, "out.csv")).toBe('a,é\n"",\n"two\nlines, ""quoted""",\n9007199254740993,"{""x"":1}"\ntrue,\n');
     expect(fs.statSync(join(flow.folder, "out.csv")).mode & 0o777).toBe(0o640);
   });
 

@@ -1,6 +1,6 @@
 import type { Stats } from "node:fs";
 import { lazy } from "../../lang/lazy.js";
-import { Columns, type Dialect, type Named, type Placed } from "../rows/columns.js";
+import { Columns, type Dialect, foldAscii, type Named, type Placed } from "../rows/columns.js";
 import { gather, mapRows, rowsIn, textOf } from "../rows/read.js";
 import { type Shape, shapeOf, widened } from "./csv-shape.js";
 import type { Format, OpenFile } from "./files.js";
@@ -16,9 +16,11 @@ function defused(text: string): string {
   return FORMULA.test(text) && !NEGATIVE_NUMBER.test(text) ? `'${text}` : text;
 }
 
+const headingOf = (name: string): string => defused(name.trim());
+
 const dialect: Dialect<Named, string> = {
   longestName: 255,
-  fold: (name) => defused(name.trim()),
+  fold: (name) => foldAscii(headingOf(name)),
   newColumn: (name) => ({ name }),
   cell: ({ name }, value) => (value === null ? "" : defused(textOf(value, name))),
 };
@@ -46,7 +48,7 @@ async function writeRows(file: OpenFile, shape: Shape, columns: Named[], rows: P
   const { header, lineEnd, mending } = shape;
   const cellsOf = (row: Placed<Named, string>): string[] => columns.map((column) => row.get(column) ?? "");
   const lines = (await mapRows(rows, (row) => lineOf(cellsOf(row), shape) + lineEnd)).join("");
-  const added = columns.slice(header.length).map(({ name }) => dialect.fold(name));
+  const added = columns.slice(header.length).map(({ name }) => headingOf(name));
   async function* rewritten(): AsyncGenerator<Buffer | string> {
     yield* widened(file, shape, lineOf(added, shape), columns.length);
     yield lines;
