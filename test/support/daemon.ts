@@ -104,13 +104,13 @@ export async function startDaemon(config, { env, files, args = [], folder = fold
     /** The same with `--json`, parsed. */
     ask: async (...words) => JSON.parse((await siphon([...words, "--json"], { cwd: folder, env })).stdout),
     /** Calls the API on the data folder's socket, as in `api("GET /api/status")`. */
-    api: (route) =>
+    api: (route, body) =>
       new Promise((resolve, reject) => {
         const [method, path] = route.split(" ");
         const socketPath = join(folder, ".siphon/siphon.sock");
         request({ socketPath, method, path, agent: false }, (response) => resolve(json(response)))
           .on("error", reject)
-          .end();
+          .end(body && JSON.stringify(body));
       }),
   });
 }

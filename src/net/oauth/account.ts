@@ -33,6 +33,8 @@ export class Account {
   readonly #vault: Vault;
   #turn: Promise<unknown> = Promise.resolve();
   #renewal: Promise<string> | undefined;
+  /** The access token that got a 401, until a refresh has succeeded. */
+  #rejected: string | undefined;
   /** The service is not asked before this time on the monotonic clock. */
   #hold: { until: number; cause: string } | undefined;
   #saveTimer: NodeJS.Timeout | undefined;
@@ -73,10 +75,12 @@ export class Account {
   /** An access token that is on disk, and newer than `rejected`. Rejects only with an `unreachable` DeliveryError. */
   async token(rejected?: string): Promise<string> {
     const { stored } = this.#vault;
-    if (!this.#renewal && stored && isUsable(stored, rejected)) return stored.access;
-    this.#renewal ??= this.#inTurn(() => this.#renew(rejected))
+    if (rejected && rejected === stored?.access) this.#rejected = rejected;
+    if (!this.#renewal && stored && isUsable(stored, this.#rejected)) return stored.access;
+    this.#renewal ??= this.#inTurn(() => this.#renew())
       .then(
         (access) => {
+          this.#rejected = undefined;
           this.#report(undefined);
           return access;
         },
@@ -110,6 +114,7 @@ export class Account {
 
   async close(): Promise<void> {
     this.windDown();
+    if (this.#renewal) this.host.daemonReport.info(`oauth ${this.name}: waiting for a refresh to end`);
     await this.#turn;
     if (!this.#vault.isBehind) return;
     await this.#inTurn(() => this.#vault.read()).catch(() =>
@@ -136,9 +141,9 @@ export class Account {
     this.#report(await this.problem().catch(causeOf));
   }
 
-  async #renew(rejected: string | undefined): Promise<string> {
+  async #renew(): Promise<string> {
     const tokens = await this.#vault.read();
-    if (tokens && isUsable(tokens, rejected)) return tokens.access;
+    if (tokens && isUsable(tokens, this.#rejected)) return tokens.access;
     if (this.#hold && performance.now() < this.#hold.until) throw new Error(this.#hold.cause);
     const form = this.#formFor(tokens);
     if (!form) return this.#makeDoWith(tokens);

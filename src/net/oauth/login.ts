@@ -10,6 +10,8 @@ import { sendAs } from "./send.js";
 
 /** Milliseconds from `beginLogin` to `finishLogin`. */
 export const LOGIN_TIME = 15 * 60_000;
+/** Seconds. An access token that lasts so long is meant to do without a refresh. */
+const LASTING = 180 * 86_400;
 
 /** The person's mistake or decision, as against the service's failure. */
 export class LoginError extends Error {}
@@ -100,11 +102,10 @@ export async function finishLogin(account: Account, notes: Notes, redirected: st
   const { scopes, register_url } = account.settings;
   const given = (granted.scope ?? answer.get("scope"))?.split(/[\s,]+/) ?? scopes;
   const missing = scopes.filter((scope) => !given.includes(scope));
+  const isBrief = !granted.refresh && (granted.lifetime ?? LASTING) < LASTING;
   return [
     ...(missing.length > 0 ? [`the service did not list these scopes as granted: ${missing.join(", ")}`] : []),
-    ...(granted.refresh || register_url
-      ? []
-      : ["the service gave no refresh token, so this login ends with its access token"]),
+    ...(isBrief ? ["the service gave no refresh token, so this login ends with its access token"] : []),
     ...(register_url ? await register(account, register_url) : []),
   ];
 }
