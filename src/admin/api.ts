@@ -24,6 +24,7 @@ const routes: Routes = {
   "GET /api/graph": graphShown,
   "POST /api/dry-run": async (exchange) => (await import("./dry-run.js")).answerDryRun(exchange),
   "GET /metrics": async (exchange) => (await import("./metrics.js")).sendMetrics(exchange),
+  "POST /mcp": async (exchange) => (await import("./mcp/index.js")).answerMcp(exchange),
   ...configRoutes,
   ...deadRoutes,
   ...oauthRoutes,

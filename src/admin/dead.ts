@@ -2,7 +2,7 @@ import type { Mask } from "../config/secrets.js";
 import { didYouMean } from "../lang/suggest.js";
 import { STAGES } from "../pipeline/effects.js";
 import { type DeadLetter, type Selection, UNDELIVERED_STAGES } from "../store/port.js";
-import { ApiError, numberIn, type Routes, wholeNumber } from "./route.js";
+import { ApiError, type Daemon, numberIn, type Routes, wholeNumber } from "./route.js";
 import { jsonOf, MASK_MARGIN, PREVIEW, type ShownPayload, showEvent, showText } from "./show.js";
 import { isoTime } from "./status.js";
 
@@ -30,7 +30,7 @@ export interface ShownLetters {
   more: boolean;
 }
 
-export function selectionIn(query: URLSearchParams): Selection {
+function selectionIn(query: URLSearchParams): Selection {
   const [pipeline, sink, stage] = ["pipeline", "sink", "stage"].map((name) => query.get(name) ?? undefined);
   if (stage !== undefined && !ALL_STAGES.includes(stage)) {
     throw new ApiError(
@@ -67,17 +67,19 @@ function show(letter: DeadLetter, mask: Mask, limit: number): ShownLetter {
   return { ...showEvent(event, mask, limit), ...about, stage, pipeline, sink, error, item };
 }
 
+export async function listLetters({ engine }: Daemon, query: URLSearchParams): Promise<ShownLetters> {
+  const selection = selectionIn(query);
+  const count = Math.min(numberIn(query, "limit") ?? USUAL_PAGE, LARGEST_PAGE);
+  const limit = selection.ids?.length === 1 ? WHOLE : PREVIEW;
+  const letters = await engine.store.dead.list(selection, count + 1, limit + MASK_MARGIN);
+  return {
+    letters: letters.slice(0, count).map((letter) => show(letter, engine.reports.mask, limit)),
+    more: letters.length > count,
+  };
+}
+
 export const deadRoutes: Routes = {
-  async "GET /api/dead"({ engine, query }): Promise<ShownLetters> {
-    const selection = selectionIn(query);
-    const count = Math.min(numberIn(query, "limit") ?? USUAL_PAGE, LARGEST_PAGE);
-    const limit = selection.ids?.length === 1 ? WHOLE : PREVIEW;
-    const letters = await engine.store.dead.list(selection, count + 1, limit + MASK_MARGIN);
-    return {
-      letters: letters.slice(0, count).map((letter) => show(letter, engine.reports.mask, limit)),
-      more: letters.length > count,
-    };
-  },
+  "GET /api/dead": (exchange) => listLetters(exchange, exchange.query),
 
   async "POST /api/dead/replay"({ engine, query }) {
     const selection = deliberateSelectionIn(query);

@@ -1,6 +1,6 @@
 import type { State } from "../pipeline/effects.js";
 import { keysIn, stateSlot } from "../pipeline/slots.js";
-import { ApiError, numberIn, type Routes } from "./route.js";
+import { ApiError, type Daemon, numberIn, type Routes } from "./route.js";
 import { jsonOf, showText } from "./show.js";
 
 const USUAL_PAGE = 100;
@@ -20,21 +20,23 @@ function pipelineIn(query: URLSearchParams): string {
   return pipeline;
 }
 
-export const stateRoutes: Routes = {
-  "GET /api/state"({ engine, query }) {
-    const [pipeline, only] = [pipelineIn(query), query.get("key")];
-    const limit = Math.min(numberIn(query, "limit") ?? USUAL_PAGE, LARGEST_PAGE);
-    return engine.store.readState((reader): ShownState => {
-      const keys = keysIn(reader.slots(pipeline));
-      const page = keys.filter((key) => key === (only ?? key)).slice(0, limit);
-      const states = page.map((key) => {
-        const { vars, topics } = reader.get(pipeline, stateSlot(key)) as State;
-        const { payload, truncated } = showText(jsonOf({ ...vars, ...topics }), engine.reports.mask, LONGEST_STATE);
-        return { key, state: payload, truncated };
-      });
-      return { total: keys.length, states };
+export function showState({ engine }: Daemon, query: URLSearchParams): Promise<ShownState> {
+  const [pipeline, only] = [pipelineIn(query), query.get("key")];
+  const limit = Math.min(numberIn(query, "limit") ?? USUAL_PAGE, LARGEST_PAGE);
+  return engine.store.readState((reader): ShownState => {
+    const keys = keysIn(reader.slots(pipeline));
+    const page = keys.filter((key) => key === (only ?? key)).slice(0, limit);
+    const states = page.map((key) => {
+      const { vars, topics } = reader.get(pipeline, stateSlot(key)) as State;
+      const { payload, truncated } = showText(jsonOf({ ...vars, ...topics }), engine.reports.mask, LONGEST_STATE);
+      return { key, state: payload, truncated };
     });
-  },
+    return { total: keys.length, states };
+  });
+}
+
+export const stateRoutes: Routes = {
+  "GET /api/state": (exchange) => showState(exchange, exchange.query),
 
   async "POST /api/state/reset"({ engine, query }) {
     const [pipeline, key] = [pipelineIn(query), query.get("key")];

@@ -8,6 +8,7 @@ export interface Health {
   counts: Record<string, number>;
   /** What is failing now, with the cause. */
   faults: Record<string, string>;
+  last_success: string | null;
   last_error: { time: string; message: string } | null;
 }
 
@@ -38,10 +39,11 @@ export interface Status extends Health {
 
 export const isoTime = (millis: number): string => new Date(millis).toISOString();
 
-function healthOf({ counts, faults, lastError }: Report): Health {
+function healthOf({ counts, faults, lastSuccess, lastError }: Report): Health {
   return {
     counts: Object.fromEntries(counts),
     faults: Object.fromEntries(faults),
+    last_success: lastSuccess === undefined ? null : isoTime(lastSuccess),
     last_error: lastError ? { time: isoTime(lastError.time), message: lastError.message } : null,
   };
 }

@@ -16,6 +16,8 @@ export class Report implements Reporter {
   readonly counts = new Map<string, number>();
   /** The lasting faults, by what is failing. */
   readonly faults = new Map<string, string>();
+  /** When it last accepted, processed or delivered something. */
+  lastSuccess: number | undefined;
   lastError: { time: number; message: string } | undefined;
   readonly #loggedCauses = new Map<string, string[]>();
   #warnings = 0;
@@ -48,7 +50,9 @@ export class Report implements Reporter {
   }
 
   count(what: string, amount = 1): void {
-    if (amount > 0) this.counts.set(what, (this.counts.get(what) ?? 0) + amount);
+    if (amount === 0) return;
+    this.counts.set(what, (this.counts.get(what) ?? 0) + amount);
+    if (what === "accepted" || what === "processed" || what === "delivered") this.lastSuccess = Date.now();
   }
 
   failing(part: string, cause: string): void {

@@ -1,0 +1,56 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { existsSync } from "node:fs";
+import { text } from "node:stream/consumers";
+import { fileURLToPath } from "node:url";
+import type { Config } from "../../config/load.js";
+import { sqliteTargetOf } from "../../sinks/sqlite/params.js";
+
+export const BOUNDS = { millis: 5000, mostRows: 1000, mostText: 256 * 1024 };
+const MOST_AT_ONCE = 2;
+const PROGRAM = fileURLToPath(new URL("./query-process.js", import.meta.url));
+
+export interface Database {
+  path: string;
+  /** The sinks that write to it, and their tables: the only ones that may be read. */
+  sinks: string[];
+  tables: string[];
+}
+
+/** Without `sql`, it asks for the tables' columns. */
+export type Query = Database & typeof BOUNDS & { sql?: string };
+
+export function databasesOf(config: Config | undefined): Database[] {
+  const databases = new Map<string, Database>();
+  for (const [name, sink] of Object.entries(config?.sinks ?? {})) {
+    const target = sqliteTargetOf(sink);
+    if (!target) continue;
+    const { path, table } = target;
+    const { sinks = [], tables = [] } = databases.get(path) ?? {};
+    databases.set(path, { path, sinks: [...sinks, name], tables: [...new Set([...tables, table])] });
+  }
+  return [...databases.values()];
+}
+
+let running = 0;
+
+/** Gives JSON, or rejects with the cause. */
+export async function runQuery(database: Database, sql?: string): Promise<string> {
+  if (!existsSync(database.path)) throw new Error("nothing has been stored there yet");
+  if (running >= MOST_AT_ONCE)
+    throw new Error(`${MOST_AT_ONCE} queries are running already; ask again when they are done`);
+  running++;
+  try {
+    const child = spawn(process.execPath, [PROGRAM], { env: {}, stdio: ["pipe", "pipe", "ignore"] });
+    child.stdin.on("error", () => {}).end(JSON.stringify({ ...database, ...BOUNDS, sql } satisfies Query));
+    const [output, [code]] = await Promise.all([text(child.stdout), once(child, "close")]);
+    if (code === 0) return output;
+    if (code === null) throw new Error(`the query took longer than the limit of ${BOUNDS.millis / 1000} s`);
+    const hint = /authoriz|prohibited/.test(output)
+      ? `; only a SELECT from ${database.tables.join(", ")} is allowed`
+      : "";
+    throw new Error(`${output || "the query could not be run"}${hint}`);
+  } finally {
+    running--;
+  }
+}
