@@ -18,7 +18,7 @@ async function startLogin({ folder }) {
 
 async function setUp(account = {}, options = {}) {
   const service = await startService();
-  const redirect_uri = `http://127.0.0.1:${await freePort()}/callback`;
+  const redirect_uri = `http://localhost:${await freePort()}/callback`;
   return { service, redirect_uri, flow: await startFlow(fetching(service, { redirect_uri, ...account }), options) };
 }
 
