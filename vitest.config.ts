@@ -12,8 +12,9 @@ export default defineConfig({
     maxWorkers: 2,
     projects: [
       {
-        test: { ...patience, name: "core", include: ["test/**/*.test.ts"], exclude: ["test/real/**", "test/hass/**"] },
+        test: { ...patience, name: "core", include: ["test/**/*.test.ts"], exclude: ["test/{real,hass,browser}/**"] },
       },
+      { test: { ...patience, name: "browser", include: ["test/browser/**/*.test.ts"] } },
       { test: { ...patience, name: "real", include: ["test/real/**/*.test.ts"] } },
       {
         test: {

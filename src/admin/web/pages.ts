@@ -2,6 +2,8 @@
 import { hash, randomBytes } from "node:crypto";
 import { readFile } from "node:fs/promises";
 import type { IncomingMessage, ServerResponse } from "node:http";
+import { promisify } from "node:util";
+import { gzip } from "node:zlib";
 
 const FOLDER = new URL("../../editor/", import.meta.url);
 
@@ -34,8 +36,15 @@ export async function sendPage(
 
 export async function sendAsset(request: IncomingMessage, response: ServerResponse, path: string): Promise<void> {
   const bytes = await readFile(new URL(`.${path}`, FOLDER));
-  const etag = `"${hash("sha1", bytes)}"`;
-  const headers = { "content-type": ASSETS.get(path), "cache-control": "private, no-cache", etag };
-  if (request.headers["if-none-match"] === etag) response.writeHead(304, headers).end();
-  else response.writeHead(200, headers).end(bytes);
+  const etag = `W/"${hash("sha1", bytes)}"`;
+  const headers = {
+    "content-type": ASSETS.get(path),
+    "cache-control": "private, no-cache",
+    vary: "accept-encoding",
+    etag,
+  };
+  const { "if-none-match": known = "", "accept-encoding": accepted = "" } = request.headers;
+  if (known === etag) response.writeHead(304, headers).end();
+  else if (!/\bgzip *(,|$)/.test(accepted)) response.writeHead(200, headers).end(bytes);
+  else response.writeHead(200, { ...headers, "content-encoding": "gzip" }).end(await promisify(gzip)(bytes));
 }

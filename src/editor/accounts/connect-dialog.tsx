@@ -1,0 +1,66 @@
+import { useState } from "preact/hooks";
+import type { Begun } from "../../net/oauth/login.js";
+import { ask } from "../model/api.js";
+import { refresh } from "../model/daemon.js";
+import { notify } from "../model/notice.js";
+import { Banner } from "../ui/banner.js";
+import { Button } from "../ui/button.js";
+import { Dialog } from "../ui/dialog.js";
+import { Icon } from "../ui/icon.js";
+import { useAction } from "../ui/use-action.js";
+import { useAnswer } from "../ui/use-answer.js";
+
+/** The service sends the browser to an address at which nothing need listen, so the user brings that address here. */
+export function ConnectDialog({ name, onClose }: { name: string; onClose(): void }) {
+  const [url, setUrl] = useState("");
+  const [warnings, setWarnings] = useState<string[]>();
+  // Beginning again would void the login that is under way, so it is done once.
+  const [beginning] = useState(() => ask<Begun>("POST api/oauth/begin", { query: { name } }));
+  const begun = useAnswer(() => beginning, name);
+  const finishing = useAction(async () => {
+    const body = JSON.stringify({ name, url });
+    const answer = await ask<{ warnings: string[] }>("POST api/oauth/finish", { body });
+    notify(`Connected ${name}`);
+    if (answer.warnings.length > 0) setWarnings(answer.warnings);
+    else onClose();
+    await refresh();
+  });
+  if (warnings) {
+    return (
+      <Dialog title={`Connect ${name}`} onClose={onClose} actions={<Button onClick={onClose}>Done</Button>}>
+        <Banner tone="warning" title="Connected, but">
+          {warnings.join("; ")}.
+        </Banner>
+      </Dialog>
+    );
+  }
+  const refusal = begun.refusal ?? finishing.refusal;
+  const finish = (
+    <Button type="submit" form="connect" look="primary" busy={finishing.isBusy || !begun.answer}>
+      Finish
+    </Button>
+  );
+  return (
+    <Dialog title={`Connect ${name}`} onClose={onClose} actions={finish}>
+      {begun.answer && (
+        <form id="connect" class="connect" onSubmit={finishing.run}>
+          <p>
+            <strong>1.</strong> Log in at the service, and allow the access.
+          </p>
+          <a class="button" href={begun.answer.url} target="_blank" rel="noreferrer">
+            <Icon name="outside" /> Open {new URL(begun.answer.url).host}
+          </a>
+          <p>
+            <strong>2.</strong> You end up at <code>{begun.answer.redirect_uri}</code>. That page need not load: copy
+            its whole address.
+          </p>
+          <label class="field">
+            The address
+            <input required autocomplete="off" value={url} onInput={(event) => setUrl(event.currentTarget.value)} />
+          </label>
+        </form>
+      )}
+      {refusal && <Banner tone="error">{refusal.message}</Banner>}
+    </Dialog>
+  );
+}

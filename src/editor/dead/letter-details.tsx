@@ -1,0 +1,62 @@
+import { useState } from "preact/hooks";
+import type { ShownLetter, ShownLetters } from "../../admin/dead.js";
+import { ask } from "../model/api.js";
+import { Payload } from "../tap/payload.js";
+import { tryEvent } from "../try/trial.js";
+import { Banner } from "../ui/banner.js";
+import { Button } from "../ui/button.js";
+import { dateOf } from "../ui/format.js";
+import { useAction } from "../ui/use-action.js";
+import { isMessage, type Repair } from "./repair-dialog.js";
+
+export const routeOf = ({ topic, pipeline, sink }: ShownLetter): string =>
+  [topic, pipeline, sink].filter(Boolean).join(" → ");
+
+async function wholeOf(letter: ShownLetter): Promise<ShownLetter> {
+  if (!letter.truncated) return letter;
+  const [whole] = (await ask<ShownLetters>("GET api/dead", { query: { id: letter.id } })).letters;
+  if (!whole) throw new Error("this dead letter is gone");
+  return whole;
+}
+
+export function LetterDetails({ letter: listed, onRepair }: { letter: ShownLetter; onRepair(repair: Repair): void }) {
+  const [letter, setLetter] = useState(listed);
+  const showing = useAction(async () => setLetter(await wholeOf(letter)));
+  const trying = useAction(async () => tryEvent(await wholeOf(letter), letter.pipeline));
+  const repair = (verb: Repair["verb"]) => () => onRepair({ verb, selection: { id: letter.id }, letters: [letter] });
+  const refusal = showing.refusal ?? trying.refusal;
+  return (
+    <section class="details" aria-label="Dead letter">
+      <div class="row">
+        <Button icon="replay" onClick={repair("replay")}>
+          Replay
+        </Button>
+        {!isMessage(letter) && (
+          <Button icon="try" busy={trying.isBusy} onClick={trying.run}>
+            Try this
+          </Button>
+        )}
+        <span class="spacer" />
+        <Button icon="drop" look="quiet" onClick={repair("drop")}>
+          Drop
+        </Button>
+      </div>
+      {refusal && <Banner tone="error">{refusal.message}</Banner>}
+      <div class="block">
+        <h3>{routeOf(letter)}</h3>
+        <p class="muted">
+          #{letter.id} · {letter.stage} · {dateOf(letter.time)}
+        </p>
+        <p class="error-text">{letter.error}</p>
+      </div>
+      {letter.item !== undefined && <Payload title="Item" shown={{ payload: letter.item }} />}
+      <Payload title={isMessage(letter) ? "Message" : "Payload"} shown={letter}>
+        {letter.truncated && (
+          <Button busy={showing.isBusy} onClick={showing.run}>
+            Show all of it
+          </Button>
+        )}
+      </Payload>
+    </section>
+  );
+}

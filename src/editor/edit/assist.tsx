@@ -1,0 +1,63 @@
+// Completion and hover help in the editor.
+import {
+  autocompletion,
+  type Completion,
+  type CompletionContext,
+  type CompletionResult,
+} from "@codemirror/autocomplete";
+import { hoverTooltip } from "@codemirror/view";
+import { render } from "preact";
+import { schema } from "../model/daemon.js";
+import { outline, restingText } from "../model/problems.js";
+import { type Help, helpAt } from "../yaml/help.js";
+import { type Suggestion, suggestions } from "../yaml/suggest.js";
+import { HelpCard } from "./help-card.js";
+
+function cardOf(help: Help, title?: string): HTMLElement {
+  const holder = document.createElement("div");
+  render(<HelpCard help={help} title={title} />, holder);
+  return holder;
+}
+
+function complete(context: CompletionContext): CompletionResult | null {
+  const { state, pos, explicit } = context;
+  const { from = pos, text: word = "" } = context.matchBefore(/\w[\w-]*/) ?? {};
+  const [before, rest] = [state.sliceDoc(0, from), state.sliceDoc(pos)];
+  if (!schema.value || !(explicit || word || before.endsWith(": "))) return null;
+  const after = rest.replace(/^[\w-]+/, "");
+  const found = suggestions(before, after, schema.value);
+  // Enter must begin a new line after a word that is whole, and after a key whose list is to follow.
+  const isDone = ({ kind, label }: Suggestion) => kind === "value" && label === word;
+  if (!explicit && (found.some(isDone) || (!word && /(topics|sinks): $/.test(before.slice(-10))))) return null;
+
+  const margin = " ".repeat(from - state.doc.lineAt(from).from + 2);
+  const endings = { value: "", key: ": ", section: `:\n${margin}` };
+  const options = found.map(
+    ({ label, kind, detail, help }): Completion => ({
+      label,
+      detail,
+      type: kind,
+      boost: detail === "required" ? 1 : 0,
+      apply: after.startsWith(":") ? label : label + endings[kind],
+      info: help && (() => cardOf(help)),
+    }),
+  );
+  return { from, options };
+}
+
+const hoverHelp = hoverTooltip(
+  ({ state }, position) => {
+    if (state.doc.toString() !== restingText.value) return null;
+    const { entry, path, help } = helpAt(outline.value, schema.value, position) ?? {};
+    if (!entry || !help?.description) return null;
+    const word = position <= entry.keyTo ? { from: entry.from, to: entry.keyTo } : entry.value?.text && entry.value;
+    if (!word || position < word.from) return null;
+    return { pos: word.from, end: word.to, create: () => ({ dom: cardOf(help, path) }) };
+  },
+  { hideOnChange: true },
+);
+
+export const assistance = [
+  autocompletion({ override: [complete], icons: false, activateOnCompletion: ({ type }) => type === "key" }),
+  hoverHelp,
+];

@@ -1,0 +1,94 @@
+// CodeMirror, tied to the draft.
+import { acceptCompletion, closeBrackets, closeBracketsKeymap } from "@codemirror/autocomplete";
+import { defaultKeymap, history, historyKeymap, indentWithTab, isolateHistory } from "@codemirror/commands";
+import { bracketMatching, foldGutter, foldKeymap, indentOnInput } from "@codemirror/language";
+import { nextDiagnostic, setDiagnostics } from "@codemirror/lint";
+import { search, searchKeymap } from "@codemirror/search";
+import { EditorState } from "@codemirror/state";
+import {
+  drawSelection,
+  EditorView,
+  highlightActiveLine,
+  highlightActiveLineGutter,
+  highlightSpecialChars,
+  keymap,
+  lineNumbers,
+  placeholder,
+} from "@codemirror/view";
+import { effect, signal } from "@preact/signals";
+import { text } from "../model/draft.js";
+import { changesBetween } from "../model/merge.js";
+import { checked } from "../model/problems.js";
+import { wantedPlace } from "../model/view.js";
+import { configLanguage } from "../yaml/language.js";
+import { assistance } from "./assist.js";
+import { diagnosticOf, marks, positionOf } from "./marks.js";
+
+export const cursor = signal({ position: 0, line: 1, column: 1, hasFocus: false });
+
+function foldMark(isOpen: boolean): HTMLElement {
+  return Object.assign(document.createElement("span"), { className: isOpen ? "fold-mark open" : "fold-mark" });
+}
+
+const extensions = () => [
+  EditorView.cspNonce.of(document.querySelector<HTMLElement>("link[nonce]")?.nonce ?? ""),
+  EditorView.contentAttributes.of({
+    "aria-label": "Config",
+    "aria-description": "Escape and then Tab leaves the editor",
+  }),
+  EditorView.lineWrapping,
+  EditorState.allowMultipleSelections.of(true),
+  [lineNumbers(), foldGutter({ markerDOM: foldMark }), highlightActiveLine(), highlightActiveLineGutter()],
+  [history(), drawSelection(), indentOnInput(), bracketMatching(), closeBrackets(), search({ top: true })],
+  highlightSpecialChars({ addSpecialChars: /[\u00A0\uFFFD]/ }),
+  placeholder("Type here. Ctrl+Space shows what may follow."),
+  [configLanguage, marks, assistance],
+  keymap.of([
+    ...[closeBracketsKeymap, defaultKeymap, searchKeymap, historyKeymap, foldKeymap].flat(),
+    { key: "F8", run: nextDiagnostic },
+    { key: "Tab", run: acceptCompletion },
+    indentWithTab,
+  ]),
+  EditorView.updateListener.of(({ state, view, docChanged, selectionSet, focusChanged }) => {
+    if (docChanged) text.value = state.doc.toString();
+    if (!docChanged && !selectionSet && !focusChanged) return;
+    const position = state.selection.main.head;
+    const { number, from } = state.doc.lineAt(position);
+    cursor.value = { position, line: number, column: position - from + 1, hasFocus: view.hasFocus };
+  }),
+];
+
+/** Gives what removes the editor. */
+export function mountEditor(parent: HTMLElement): () => void {
+  const view = new EditorView({ parent, doc: text.peek(), extensions: extensions() });
+  const ends = [
+    effect(() => {
+      const [shown, wanted] = [view.state.doc.toString(), text.value];
+      if (shown === wanted) return;
+      view.dispatch({ changes: changesBetween(shown, wanted), annotations: isolateHistory.of("full") });
+    }),
+    effect(() => {
+      const { doc } = view.state;
+      if (checked.value?.text !== doc.toString()) return;
+      const diagnostics = checked.value.problems.map((problem) => diagnosticOf(doc, problem));
+      view.dispatch(setDiagnostics(view.state, diagnostics));
+    }),
+    effect(() => {
+      const place = wantedPlace.value;
+      if (!place) return;
+      // By the next frame, a pane that was hidden has its size.
+      requestAnimationFrame(() => {
+        const anchor = positionOf(view.state.doc, place.line, place.column);
+        view.dispatch({
+          selection: { anchor },
+          effects: EditorView.scrollIntoView(anchor, { y: "start", yMargin: 96 }),
+        });
+        if (place.focus) view.focus();
+      });
+    }),
+  ];
+  return () => {
+    for (const end of ends) end();
+    view.destroy();
+  };
+}

@@ -1,0 +1,45 @@
+import { fileName, status } from "../model/daemon.js";
+import { comparing, failure, inConflict, isDirty, text, unreadable } from "../model/draft.js";
+import { checked, problemIn } from "../model/problems.js";
+import { Banner } from "../ui/banner.js";
+import { Button } from "../ui/button.js";
+import { ProblemList } from "./problem-list.js";
+
+/** Checking opens no port, so a refusal can have reasons that the list of problems lacks. */
+function Reasons({ lines }: { lines: string[] }) {
+  const listed = new Set(checked.value?.problems.map(({ line, column }) => `${line}:${column}`));
+  const errors = lines.map(problemIn).filter(({ severity }) => severity === "error");
+  const unlisted = errors.filter(({ line, column }) => !listed.has(`${line}:${column}`));
+  if (unlisted.length > 0) return <ProblemList problems={unlisted} />;
+  return errors.length > 0 ? "The errors are listed below." : null;
+}
+
+export function FileBanners() {
+  const { refusal = [], loaded_at } = status.value?.config ?? {};
+  const isRefused = refusal.length > 0 && !failure.value && text.value.trim() !== "";
+  return (
+    <>
+      {unreadable.value && <Banner tone="error">{unreadable.value}</Banner>}
+      {inConflict.value && (
+        <Banner
+          tone="warning"
+          title={`${fileName.value} was changed elsewhere.`}
+          action={<Button onClick={() => (comparing.value = "conflict")}>Compare</Button>}
+        >
+          Your changes are still here.
+        </Banner>
+      )}
+      {failure.value && (
+        <Banner tone="error" title="Not saved.">
+          {failure.value.problems.length > 0 ? <Reasons lines={failure.value.problems} /> : failure.value.message}
+        </Banner>
+      )}
+      {isRefused && (
+        <Banner tone="error" title={`The saved ${fileName.value} was refused.`}>
+          {loaded_at ? "The config before keeps running. " : "Nothing runs until it is mended. "}
+          {!isDirty.value && <Reasons lines={refusal} />}
+        </Banner>
+      )}
+    </>
+  );
+}

@@ -1,0 +1,25 @@
+import type { Problem } from "../../config/problems.js";
+import { goTo } from "../model/view.js";
+import { Icon } from "../ui/icon.js";
+
+const MOST_SHOWN = 100;
+
+export function ProblemList({ problems }: { problems: Problem[] }) {
+  return (
+    <ul class="problem-list">
+      {problems.slice(0, MOST_SHOWN).map(({ severity, line, column, message, hint }) => (
+        <li key={`${line}:${column}:${message}`}>
+          <button type="button" onClick={() => goTo(line, column)}>
+            <Icon name={severity} />
+            <span class="unseen">{severity}: </span>
+            <span class="problem-text">
+              {message}
+              {hint && <span class="muted">; {hint}</span>}
+            </span>
+            {line > 0 && <span class="faint">{`${line}:${column}`}</span>}
+          </button>
+        </li>
+      ))}
+    </ul>
+  );
+}

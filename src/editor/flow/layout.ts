@@ -1,0 +1,74 @@
+import dagre from "@dagrejs/dagre";
+import type { ShownGraph } from "../../admin/graph.js";
+import type { PartId } from "../model/daemon.js";
+
+export const NODE = { width: 184, height: 52 };
+const MARGIN = 20;
+
+interface Point {
+  x: number;
+  y: number;
+}
+
+export interface Wire {
+  from: PartId;
+  to: PartId;
+  topics: string[];
+  /** For an SVG path. */
+  path: string;
+}
+
+export interface Layout {
+  width: number;
+  height: number;
+  /** Each part's top left corner, column by column. */
+  corners: Map<PartId, Point>;
+  wires: Wire[];
+}
+
+/** Leaves and reaches each point level. */
+function curveThrough(points: Point[]): string {
+  const segments = points.map(({ x, y }, at) => {
+    const last = points[at - 1];
+    return last ? `C${(last.x + x) / 2} ${last.y} ${(last.x + x) / 2} ${y} ${x} ${y}` : `M${x} ${y}`;
+  });
+  return segments.join("");
+}
+
+export function layoutOf({ lines, edges }: ShownGraph): Layout {
+  const graph = new dagre.graphlib.Graph().setGraph({
+    rankdir: "LR",
+    nodesep: 12,
+    edgesep: 8,
+    ranksep: 60,
+    marginx: MARGIN,
+    marginy: MARGIN,
+  });
+  const ids = Object.keys(lines) as PartId[];
+  for (const id of ids) graph.setNode(id, { ...NODE });
+  for (const { from, to, topic = [] } of edges) {
+    graph.setEdge(from, to, { topics: [graph.edge(from, to)?.topics ?? [], topic].flat() });
+  }
+  dagre.layout(graph);
+
+  const side = ({ x, y }: Point, sign: number): Point => ({ x: x + (sign * NODE.width) / 2, y });
+  const wires = graph.edges().map(({ v, w }) => {
+    const { points, topics } = graph.edge(v, w);
+    const [start, end] = [graph.node(v), graph.node(w)];
+    const sign = start.x < end.x ? 1 : -1;
+    // Of dagre's points, every other one lies in a column, in the room that it has left for the wire.
+    const crossings = points.slice(1, -1).filter((_, at) => at % 2 === 1);
+    const through = crossings.flatMap((point) => [side(point, -sign), side(point, sign)]);
+    return {
+      from: v as PartId,
+      to: w as PartId,
+      topics,
+      path: curveThrough([side(start, sign), ...through, side(end, -sign)]),
+    };
+  });
+  const corners = ids
+    .map((id): [PartId, Point] => [id, { x: graph.node(id).x - NODE.width / 2, y: graph.node(id).y - NODE.height / 2 }])
+    .sort(([, a], [, b]) => a.x - b.x || a.y - b.y);
+  const { width = 0, height = 0 } = graph.graph();
+  return { width, height, corners: new Map(corners), wires };
+}

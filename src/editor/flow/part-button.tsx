@@ -1,0 +1,49 @@
+import type { ComponentChildren, CSSProperties } from "preact";
+import { useEffect, useRef } from "preact/hooks";
+import type { PartStatus } from "../../admin/status.js";
+import { idOf, isFailing } from "../model/daemon.js";
+import { selectedPart } from "../model/view.js";
+import { Icon } from "../ui/icon.js";
+import { Throughput, Troubles } from "./figures.js";
+import { selectPart } from "./select-part.js";
+
+interface Props {
+  part: PartStatus;
+  /** Tab stops here while no part is selected. */
+  isFirst: boolean;
+  style?: CSSProperties;
+  children?: ComponentChildren;
+}
+
+/** A part in the graph or in the list. */
+export function PartButton({ part, isFirst, style, children }: Props) {
+  const element = useRef<HTMLButtonElement>(null);
+  const isSelected = selectedPart.value === idOf(part);
+  useEffect(() => {
+    if (isSelected) element.current?.scrollIntoView({ block: "nearest", inline: "nearest" });
+  }, [isSelected]);
+  return (
+    <button
+      ref={element}
+      type="button"
+      role="option"
+      class={`part ${part.kind} ${isFailing(part) ? "failing" : ""}`}
+      style={style}
+      title={Object.values(part.faults)[0] ?? part.last_error?.message ?? idOf(part)}
+      aria-selected={isSelected}
+      tabIndex={isSelected || isFirst ? 0 : -1}
+      onClick={() => selectPart(part)}
+    >
+      <Icon name={part.kind} />
+      <span class="unseen">{part.kind} </span>
+      <span class="part-name clipped">{part.name}</span> <Throughput part={part} />{" "}
+      <span class="part-more">
+        <span class="part-type clipped">
+          {part.type}
+          {children}
+        </span>
+        <Troubles part={part} />
+      </span>
+    </button>
+  );
+}

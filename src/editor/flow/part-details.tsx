@@ -1,0 +1,64 @@
+import type { PartStatus } from "../../admin/status.js";
+import { deadFilter } from "../dead/dead-tool.js";
+import { isFailing } from "../model/daemon.js";
+import { goTo, openTool, selectedPart, type Tool } from "../model/view.js";
+import { statePipeline } from "../state/state-tool.js";
+import { tapName } from "../tap/feed.js";
+import { Button } from "../ui/button.js";
+import { exactCount, timeOf } from "../ui/format.js";
+import { Icon } from "../ui/icon.js";
+import { lineOf } from "./select-part.js";
+
+export function PartDetails({ part }: { part: PartStatus }) {
+  const { kind, name, counts, queued, dead_letters, faults, last_error } = part;
+  const open = (tool: Tool, aim: () => unknown) => (): void => {
+    aim();
+    openTool(tool);
+  };
+  const figures = Object.entries({ ...counts, ...(queued > 0 && { queued }) });
+  return (
+    <section class={`part-details ${kind}`} aria-label="Selected part">
+      <div class="row">
+        <Icon name={kind} />
+        <h3 class="clipped">{name}</h3>
+        <div class="part-actions">
+          <Button icon="config" look="quiet" onClick={() => goTo(lineOf(part))}>
+            Line {lineOf(part)}
+          </Button>
+          <Button icon="tap" look="quiet" onClick={open("tap", () => (tapName.value = name))}>
+            Tap
+          </Button>
+          {kind === "pipeline" && (
+            <Button icon="state" look="quiet" onClick={open("state", () => (statePipeline.value = name))}>
+              State
+            </Button>
+          )}
+          {dead_letters > 0 && (
+            <Button icon="dead" look="quiet" onClick={open("dead", () => (deadFilter.value = { [kind]: name }))}>
+              {exactCount(dead_letters)} dead
+            </Button>
+          )}
+        </div>
+        <Button icon="close" look="quiet" label="Close" onClick={() => (selectedPart.value = undefined)} />
+      </div>
+      <p class="counts">
+        {figures.length === 0 && "Nothing has passed since the start."}
+        {figures.map(([what, count]) => (
+          <span key={what}>
+            <strong>{exactCount(count)}</strong> {what}{" "}
+          </span>
+        ))}
+      </p>
+      {Object.entries(faults).map(([what, cause]) => (
+        <p key={what} class="error-text">
+          {what} is failing: {cause}
+        </p>
+      ))}
+      {last_error && !isFailing(part) && (
+        <p>
+          <span class="muted">Last error, {timeOf(last_error.time)}:</span> {last_error.message}
+        </p>
+      )}
+    </section>
+  );
+}

@@ -1,0 +1,30 @@
+// What is on the screen.
+import { signal } from "@preact/signals";
+import type { PartId } from "./daemon.js";
+
+export type Tool = "tap" | "try" | "state" | "dead" | "accounts";
+export type Pane = "config" | "flow" | "tools";
+
+const narrow = matchMedia("(max-width: 900px)");
+
+/** A narrow screen shows one pane at a time. */
+export const isNarrow = signal(narrow.matches);
+narrow.addEventListener("change", () => (isNarrow.value = narrow.matches));
+
+export const pane = signal<Pane>("config");
+export const tool = signal<Tool>("tap");
+/** The flow covers the tools. */
+export const flowIsTall = signal(false);
+export const selectedPart = signal<PartId>();
+
+/** Asks the editor to show a place. Lines and columns count from 1. */
+export const wantedPlace = signal<{ line: number; column: number; focus: boolean }>();
+
+export function openTool(next: Tool): void {
+  [tool.value, pane.value, flowIsTall.value] = [next, "tools", false];
+}
+
+export function goTo(line: number, column = 1): void {
+  pane.value = "config";
+  wantedPlace.value = { line, column, focus: true };
+}

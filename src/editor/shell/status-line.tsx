@@ -1,0 +1,37 @@
+import { cursor } from "../edit/code-view.js";
+import { link } from "../model/api.js";
+import { status } from "../model/daemon.js";
+import { file } from "../model/draft.js";
+import { spanOf } from "../ui/format.js";
+
+const LINE_ENDS: Record<string, string> = { "\n": "LF", "\r\n": "CRLF", "\r": "CR" };
+
+function health(): [tone: string, words: string] {
+  if (link.value !== "up") return ["warning", link.value === "away" ? "No connection" : "Logged out"];
+  if (!status.value) return ["", "Connecting"];
+  return [status.value.ok ? "ok" : "error", status.value.message.replace(/^running/, "Running")];
+}
+
+export function StatusLine() {
+  const [tone, words] = health();
+  const { line, column, hasFocus } = cursor.value;
+  const { encoding = "", hasMark, lineEnd = "" } = file.value ?? {};
+  return (
+    <footer class="status-line">
+      <span class={`dot ${tone}`} />
+      <output class="clipped" aria-label="Health" title={words}>
+        {words}
+      </output>
+      <span class="spacer" />
+      {hasFocus && <span class="wide-only">Esc, Tab leaves the editor</span>}
+      <span class="wide-only">
+        Ln {line}, Col {column}
+      </span>
+      <span class="wide-only">
+        {encoding.toUpperCase()} {hasMark && "BOM"} {LINE_ENDS[lineEnd]}
+      </span>
+      {status.value && link.value === "up" && <span class="wide-only">Up {spanOf(status.value.uptime_seconds)}</span>}
+      {status.value && <span>v{status.value.version}</span>}
+    </footer>
+  );
+}

@@ -1,0 +1,66 @@
+import { signal } from "@preact/signals";
+import type { ShownTrace } from "../../admin/show.js";
+import type { TapLine } from "../../admin/tap.js";
+import { urlOf } from "../model/api.js";
+
+export const MOST_KEPT = 200;
+const DRAW_EVERY = 120;
+const RETRY_AFTER = 1000;
+
+export interface Tapped extends ShownTrace {
+  serial: number;
+}
+
+/** The part or topic that is watched. Empty for all. */
+export const tapName = signal("");
+export const isPaused = signal(false);
+export const isConnected = signal(false);
+/** Newest first. */
+export const tapped = signal<Tapped[]>([]);
+/** How many events the daemon has left out. */
+export const missed = signal(0);
+/** Without one, the newest is shown. */
+export const pinned = signal<Tapped>();
+
+let [serial, watched] = [0, ""];
+
+export function clearTap(): void {
+  [tapped.value, missed.value, pinned.value] = [[], 0, undefined];
+}
+
+/** Gives what ends the watching. */
+export function watchTap(name: string): () => void {
+  if (name !== watched) clearTap();
+  watched = name;
+  let fresh: Tapped[] = [];
+  let source: EventSource;
+  let retry: number | undefined;
+
+  const connect = (): void => {
+    source = new EventSource(urlOf("api/tap", { name: name || undefined }));
+    source.onmessage = ({ data }) => {
+      const { event, steps = [], more = 0, missed: gap }: TapLine = JSON.parse(data);
+      isConnected.value = true;
+      missed.value += gap;
+      if (event) fresh.unshift({ event, steps, more, serial: ++serial });
+    };
+    // The browser would give up on an error from a proxy.
+    source.onerror = () => {
+      source.close();
+      isConnected.value = false;
+      retry = window.setTimeout(connect, RETRY_AFTER);
+    };
+  };
+  const draw = (): void => {
+    if (fresh.length > 0) tapped.value = [...fresh, ...tapped.value].slice(0, MOST_KEPT);
+    fresh = [];
+  };
+  connect();
+  const timer = setInterval(draw, DRAW_EVERY);
+  return () => {
+    source.close();
+    clearTimeout(retry);
+    clearInterval(timer);
+    isConnected.value = false;
+  };
+}

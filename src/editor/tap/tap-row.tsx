@@ -1,0 +1,29 @@
+import { useMemo } from "preact/hooks";
+import { timeOf } from "../ui/format.js";
+import type { Tapped } from "./feed.js";
+
+const GLANCE = 120;
+
+function outcomeOf({ steps }: Tapped): [tone: string, words: string] | undefined {
+  const count = (wanted: string): number => steps.filter(({ what }) => what === wanted).length;
+  if (count("dead") > 0) return ["error", "dead"];
+  if (count("errors") > 0) return ["error", "error"];
+  if (count("message") > 0) return ["ok", `→ ${count("message")}`];
+  if (count("skipped") > 0) return ["warning", "skipped"];
+  return count("filtered") > 0 ? ["", "filtered"] : undefined;
+}
+
+export function TapRow({ trace }: { trace: Tapped }) {
+  return useMemo(() => {
+    const { time, topic, source, payload } = trace.event;
+    const [tone, words] = outcomeOf(trace) ?? [];
+    return (
+      <span class="row">
+        <time class="faint">{timeOf(time)}</time>
+        <strong class="tap-topic clipped">{topic || source}</strong>
+        <code class="spacer clipped muted">{topic ? payload.slice(0, GLANCE) : "tick"}</code>
+        {words && <span class={`chip ${tone}`}>{words}</span>}
+      </span>
+    );
+  }, [trace]);
+}

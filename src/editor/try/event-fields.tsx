@@ -1,0 +1,52 @@
+import { type Trial, trial } from "./trial.js";
+
+function bound(field: keyof Pick<Trial, "payload" | "contentType" | "headers" | "query">) {
+  return {
+    value: trial.value[field],
+    spellcheck: false,
+    autocapitalize: "off" as const,
+    onInput({ currentTarget }: { currentTarget: { value: string } }) {
+      trial.value = {
+        ...trial.value,
+        [field]: currentTarget.value,
+        ...(field === "payload" && { truncated: undefined }),
+      };
+    },
+  };
+}
+
+export function EventFields() {
+  const { encoding, truncated } = trial.value;
+  const markAsText = (): void => {
+    trial.value = { ...trial.value, encoding: undefined };
+  };
+  return (
+    <>
+      <label class="field payload-field">
+        Payload
+        <textarea placeholder='{"temperature": 21.5}' {...bound("payload")} />
+      </label>
+      {truncated && <p class="warning-text">The tap kept only the beginning of this payload. Paste the whole one.</p>}
+      {encoding && (
+        <label class="row">
+          <input type="checkbox" checked onChange={markAsText} /> It is in base64
+        </label>
+      )}
+      <details>
+        <summary>Content type, headers and query</summary>
+        <label class="field">
+          Content type
+          <input placeholder="application/json" {...bound("contentType")} />
+        </label>
+        <label class="field">
+          Headers
+          <textarea rows={3} placeholder="x-device: kitchen" {...bound("headers")} />
+        </label>
+        <label class="field">
+          Query
+          <input placeholder="id=7&unit=C" {...bound("query")} />
+        </label>
+      </details>
+    </>
+  );
+}

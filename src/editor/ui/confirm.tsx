@@ -1,0 +1,33 @@
+import type { ComponentChildren } from "preact";
+import { Banner } from "./banner.js";
+import { Button } from "./button.js";
+import { Dialog } from "./dialog.js";
+import { useAction } from "./use-action.js";
+
+interface Props {
+  title: string;
+  verb: string;
+  look?: "primary" | "danger";
+  act(): Promise<unknown>;
+  onClose(): void;
+  children: ComponentChildren;
+}
+
+/** Asks before it acts, and stays open with the reason if that fails. */
+export function Confirm({ title, verb, look = "danger", act, onClose, children }: Props) {
+  const { run, isBusy, refusal } = useAction(() => act().then(onClose));
+  const actions = (
+    <>
+      <Button onClick={onClose}>Cancel</Button>
+      <Button look={look} busy={isBusy} onClick={run}>
+        {verb}
+      </Button>
+    </>
+  );
+  return (
+    <Dialog title={title} onClose={onClose} actions={actions}>
+      {children}
+      {refusal && <Banner tone="error">{refusal.message}</Banner>}
+    </Dialog>
+  );
+}

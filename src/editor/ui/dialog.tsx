@@ -1,0 +1,31 @@
+import type { ComponentChildren } from "preact";
+import { useId, useLayoutEffect, useRef } from "preact/hooks";
+import { Button } from "./button.js";
+
+interface Props {
+  title: string;
+  wide?: boolean;
+  onClose(): void;
+  actions?: ComponentChildren;
+  children: ComponentChildren;
+}
+
+/** Open for as long as it is rendered. The browser keeps the focus inside, and gives it back. */
+export function Dialog({ title, wide, onClose, actions, children }: Props) {
+  const [element, titleId] = [useRef<HTMLDialogElement>(null), useId()];
+  useLayoutEffect(() => {
+    const dialog = element.current;
+    dialog?.showModal();
+    return () => dialog?.close();
+  }, []);
+  return (
+    <dialog ref={element} class={wide ? "dialog wide" : "dialog"} aria-labelledby={titleId} onClose={onClose}>
+      <header>
+        <h2 id={titleId}>{title}</h2>
+        <Button icon="close" look="quiet" label="Close" onClick={onClose} />
+      </header>
+      <div class="dialog-body">{children}</div>
+      {actions && <footer>{actions}</footer>}
+    </dialog>
+  );
+}
