@@ -4,7 +4,8 @@ import type { Exchange } from "./route.js";
 import { statusOf } from "./status.js";
 
 export async function sendMetrics(exchange: Exchange): Promise<undefined> {
-  const status = await statusOf(exchange);
+  // Each node of a cluster is scraped for its own counts.
+  const status = await statusOf({ ...exchange, peers: undefined });
   const registry = new Registry();
   const options = (name: string, help: string, ...labelNames: string[]) => ({
     name,

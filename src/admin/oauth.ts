@@ -63,10 +63,11 @@ export const oauthRoutes: Routes = {
     return undefined;
   },
 
-  async "POST /api/oauth/finish"({ engine, query, request }) {
+  async "POST /api/oauth/finish"({ engine, peers, query, request }) {
     const { name, url } = await redirectIn(request);
     const account = accountNamed(engine, query.get("name") ?? name);
     const warnings = await finishLogin(account, engine.store.notes, url).catch(asApiError);
+    peers?.loggedIn();
     engine.reports.daemon.info(`logged in to ${account.name}`);
     for (const warning of warnings) engine.reports.daemon.warn(`oauth ${account.name}: ${warning}`);
     return { ok: true, warnings };

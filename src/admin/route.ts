@@ -1,11 +1,14 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
 import type { Engine } from "../engine/engine.js";
 import type { Reloader } from "../engine/reloader.js";
+import type { Peers } from "./peers.js";
 
 /** What the API works on. */
 export interface Daemon {
   engine: Engine;
   reloader: Reloader;
+  /** The other nodes, in a cluster. */
+  peers?: Peers;
 }
 
 export interface Exchange extends Daemon {

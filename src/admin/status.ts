@@ -1,5 +1,7 @@
+import { causeOf } from "../component/cause.js";
 import { countOf, summaryOf } from "../config/summary.js";
 import type { Kind, Report } from "../engine/reports.js";
+import type { Usage } from "../store/port.js";
 import { VERSION } from "../version.js";
 import type { Daemon } from "./route.js";
 
@@ -21,6 +23,15 @@ export interface PartStatus extends Health {
   dead_letters: number;
 }
 
+export interface NodeStatus {
+  node: string;
+  host: string;
+  version: string;
+  leading: boolean;
+  /** Equal for equal config files. */
+  config: string | null;
+}
+
 /** The first six keys are Siphon's. */
 export interface Status extends Health {
   ok: boolean;
@@ -32,6 +43,8 @@ export interface Status extends Health {
   version: string;
   uptime_seconds: number;
   config: { file: string; loaded_at: string | null; refusal: string[] };
+  /** In a cluster; this node first. */
+  nodes?: NodeStatus[];
   parts: PartStatus[];
   dead_letters: number;
   outbox_bytes: number;
@@ -39,7 +52,7 @@ export interface Status extends Health {
 
 export const isoTime = (millis: number): string => new Date(millis).toISOString();
 
-function healthOf({ counts, faults, lastSuccess, lastError }: Report): Health {
+export function healthOf({ counts, faults, lastSuccess, lastError }: Report): Health {
   return {
     counts: Object.fromEntries(counts),
     faults: Object.fromEntries(faults),
@@ -48,13 +61,28 @@ function healthOf({ counts, faults, lastSuccess, lastError }: Report): Health {
   };
 }
 
-export async function statusOf({ engine, reloader }: Daemon): Promise<Status> {
-  const usage = await engine.store.usage();
+/** One part's health on all nodes together. */
+function combined(report: Report, peers: Daemon["peers"]): Health {
+  const all = healthOf(report);
+  for (const [node, { counts, faults, last_success, last_error }] of peers?.healthOf(report.label) ?? []) {
+    for (const [what, count] of Object.entries(counts)) all.counts[what] = (all.counts[what] ?? 0) + count;
+    for (const [part, cause] of Object.entries(faults)) all.faults[part] ??= `on ${node}: ${cause}`;
+    if ((last_success ?? "") > (all.last_success ?? "")) all.last_success = last_success;
+    if ((last_error?.time ?? "") > (all.last_error?.time ?? "")) all.last_error = last_error;
+  }
+  return all;
+}
+
+export async function statusOf({ engine, reloader, peers }: Daemon): Promise<Status> {
+  const usage = await engine.store.usage().catch((error): Usage => {
+    engine.reports.daemon.failing("the store", causeOf(error));
+    return { queued: new Map(), deferred: new Map(), dead: new Map(), bytes: 0 };
+  });
   const config = engine.live?.config;
   const { collectors = {}, pipelines = [], sinks = {} } = config ?? {};
   const partOf = (kind: Kind, name: string, type: string, queued = 0): PartStatus => {
     const dead_letters = usage.dead.get(`${kind} ${name}`) ?? 0;
-    return { kind, name, type, queued, dead_letters, ...healthOf(engine.reports.of(kind, name)) };
+    return { kind, name, type, queued, dead_letters, ...combined(engine.reports.of(kind, name), peers) };
   };
   const parts = [
     ...Object.entries(collectors).map(([name, { type }]) => partOf("collector", name, type)),
@@ -62,7 +90,7 @@ export async function statusOf({ engine, reloader }: Daemon): Promise<Status> {
     ...Object.entries(sinks).map(([name, { type }]) => partOf("sink", name, type, usage.queued.get(name))),
   ];
 
-  const own = healthOf(engine.reports.daemon);
+  const own = combined(engine.reports.daemon, peers);
   const { file, warnings, refusal, loadedAt } = reloader;
   const failing = parts.filter(({ faults }) => Object.keys(faults).length > 0);
   const troubles = [
@@ -84,6 +112,7 @@ export async function statusOf({ engine, reloader }: Daemon): Promise<Status> {
     version: VERSION,
     uptime_seconds: Math.round(process.uptime()),
     config: { file, loaded_at: loadedAt === undefined ? null : isoTime(loadedAt), refusal },
+    nodes: peers?.nodes(),
     parts,
     dead_letters: [...usage.dead.values()].reduce((sum, count) => sum + count, 0),
     outbox_bytes: usage.bytes,

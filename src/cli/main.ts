@@ -2,6 +2,7 @@
 import { Argument, Command, InvalidArgumentError, Option } from "commander";
 import { UserError } from "../config/user-error.js";
 import { LOG_LEVELS } from "../engine/log-levels.js";
+import { StoreError } from "../store/port.js";
 import { VERSION } from "../version.js";
 
 const configFile = () => new Argument("[file]", "the config").default("config.yaml");
@@ -81,6 +82,13 @@ program
   .action(async (text, options) => (await import("./eval.js")).evaluate(text, options));
 
 program
+  .command("migrate")
+  .description("carry a data folder's state, tokens and backlog into the config's cluster")
+  .addArgument(configFile())
+  .addOption(dataDir())
+  .action(async (file, options) => (await import("./migrate.js")).migrate(file, options));
+
+program
   .command("schema")
   .description("print the config's JSON Schema, for editors")
   .action(async () => console.log(JSON.stringify((await import("../config/json-schema.js")).jsonSchema(), null, 2)));
@@ -141,6 +149,6 @@ try {
   // Siphon, as a Go program, takes its flag with one dash.
   await program.parseAsync(process.argv.map((word) => word.replace(/^-editor-port(?==|$)/, "-$&")));
 } catch (error) {
-  if (!(error instanceof UserError)) throw error;
+  if (!(error instanceof UserError || error instanceof StoreError)) throw error;
   process.stderr.write(`${error.message}\n`, () => process.exit(1));
 }

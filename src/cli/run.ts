@@ -1,20 +1,20 @@
 import { existsSync } from "node:fs";
-import { dirname, join, resolve } from "node:path";
+import type { Daemon } from "../admin/route.js";
 import { serveSocket } from "../admin/socket.js";
 import type { EditorOptions } from "../admin/web/server.js";
 import { History } from "../config/history.js";
-import { loadConfig } from "../config/load.js";
+import type { InvalidConfig } from "../config/load.js";
 import { summaryOf } from "../config/summary.js";
 import { UserError } from "../config/user-error.js";
 import { Engine } from "../engine/engine.js";
 import { createLog } from "../engine/log.js";
 import type { LogLevel } from "../engine/log-levels.js";
-import { Reloader } from "../engine/reloader.js";
+import { Reloader, readNow } from "../engine/reloader.js";
 import { Reports } from "../engine/reports.js";
 import { freePortFrom } from "../net/free-port.js";
-import { StoreError } from "../store/port.js";
-import { openSqliteStore } from "../store/sqlite/index.js";
+import { openStore } from "../store/open.js";
 import { VERSION } from "../version.js";
+import { dataDirOf } from "./data-dir.js";
 import { writeStarter } from "./init.js";
 import { curlLine } from "./try-it.js";
 
@@ -36,14 +36,6 @@ function stopSignal(): Promise<string> {
   });
 }
 
-async function openEngine(dataDir: string, reports: Reports): Promise<Engine> {
-  try {
-    return await Engine.open((client) => openSqliteStore(dataDir, client), reports, dataDir);
-  } catch (error) {
-    throw error instanceof StoreError ? new UserError([error.message]) : error;
-  }
-}
-
 /** `--init` turns the editor on by itself. A port of 0 turns it off, as in Siphon. */
 async function editorOf({ editorPort, editorHost: host, ingress, init }: Options): Promise<EditorOptions | undefined> {
   const port = editorPort ?? (init ? await freePortFrom(USUAL_EDITOR_PORT) : 0);
@@ -57,23 +49,30 @@ export async function run(file: string, options: Options): Promise<void> {
   if (options.init && !existsSync(file)) for (const line of await writeStarter(file)) daemon.info(line);
 
   const editor = await editorOf(options);
-  const dataDir = resolve(options.dataDir || join(dirname(file), ".siphon"));
-  // A config that is going to be refused should leave no data folder behind.
-  if (!editor && !existsSync(dataDir)) loadConfig(file);
-  const engine = await openEngine(dataDir, reports);
+  const dataDir = dataDirOf(file, options);
+  const reading = readNow(file);
+  const { checked } = reading;
+  if (checked instanceof UserError && !editor) throw checked;
+  const cluster = checked instanceof UserError ? (checked as InvalidConfig).cluster : checked.config.cluster;
+  const engine = await Engine.open(
+    (client) => openStore(dataDir, cluster, client, (message) => daemon.warn(message)),
+    reports,
+    { dataDir, cluster },
+  );
   const reloader = new Reloader(file, engine, editor && new History(dataDir));
   process.on("SIGHUP", () => void reloader.reload());
-  const closers: (() => void)[] = [];
+  const admin: Daemon = { engine, reloader };
+  const closers = [() => admin.peers?.close()];
+  if (engine.store.gossip) admin.peers = new (await import("../admin/peers.js")).Peers(admin, engine.store.gossip);
   try {
     // The editor takes its port first, so that no webhook can have it.
-    if (editor)
-      closers.push(await (await import("../admin/web/server.js")).serveEditor({ engine, reloader }, dataDir, editor));
-    await reloader.load().catch((error) => (editor ? reloader.refuse(error) : Promise.reject(error)));
+    if (editor) closers.push(await (await import("../admin/web/server.js")).serveEditor(admin, dataDir, editor));
+    await reloader.load(reading).catch((error) => (editor ? reloader.refuse(error) : Promise.reject(error)));
   } catch (error) {
     await engine.stop();
     throw error;
   }
-  closers.push(reloader.watch(), await serveSocket({ engine, reloader }, dataDir));
+  closers.push(reloader.watch(), await serveSocket(admin, dataDir));
   const config = engine.live?.config;
   daemon.info(
     `ready: siphon-ts ${VERSION} ${config ? `runs ${file} with ${summaryOf(config)}` : `waits for ${file} to be mended`}`,

@@ -1,4 +1,4 @@
-import type { Health, Status } from "../admin/status.js";
+import type { Health, NodeStatus, Status } from "../admin/status.js";
 import { formatDuration } from "../component/duration.js";
 import { countOf } from "../config/summary.js";
 import { ask, type ClientOptions, print } from "./client.js";
@@ -9,6 +9,16 @@ function troublesOf(label: string, { faults, last_error }: Health): string[] {
   return lines.length === 0 && last_error && label
     ? [`${label}last error, at ${last_error.time}: ${last_error.message}`]
     : lines;
+}
+
+function nodeRow({ node, host, version, config, leading }: NodeStatus, index: number): string[] {
+  return [
+    node,
+    host,
+    version,
+    config ?? "none",
+    [leading && "leads", index === 0 && "this node"].filter(Boolean).join(", "),
+  ];
 }
 
 function describe(status: Status): string[] {
@@ -27,6 +37,7 @@ function describe(status: Status): string[] {
   ];
   return [
     `siphon-ts ${status.version}, up ${formatDuration(status.uptime_seconds * 1000)}: ${status.message}`,
+    ...(status.nodes ? ["", ...table([["NODE", "HOST", "VERSION", "CONFIG", ""], ...status.nodes.map(nodeRow)])] : []),
     "",
     ...table([["KIND", "NAME", "TYPE", "QUEUED", "DEAD", "SINCE THE START"], ...rows]),
     ...(troubles.length > 0 ? ["", ...troubles] : []),

@@ -28,6 +28,8 @@ export interface Host {
   /** Twelve hex digits, unique to the data folder and stable across restarts. */
   readonly instanceId: string;
   readonly notes: Notes;
+  /** False on a node of a cluster that does not lead, or no longer does. */
+  isLeading(): boolean;
   /** For what belongs to no single component. */
   readonly daemonReport: Reporter;
   /** Masks these like the config's secrets, in place of those that `owner` gave before. */

@@ -27,6 +27,8 @@ interface Definition<Params extends TObject> {
   params: Params;
   /** The YAML of an entry, without its name. */
   example: string;
+  /** It works with this machine's own files or commands. */
+  local?: boolean;
   /** True when these params leave the address to the embedded broker. */
   usesBroker?(params: Static<Params>): boolean;
 }

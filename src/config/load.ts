@@ -2,6 +2,8 @@ import { closeSync, openSync, readSync } from "node:fs";
 import { dirname, resolve } from "node:path";
 import { causeOf, codeOf } from "../component/cause.js";
 import { checkAccounts } from "./accounts.js";
+import type { ClusterSettings } from "./cluster.js";
+import { checkCluster } from "./cluster-limits.js";
 import { TreePlace } from "./place.js";
 import { type Disguise, Placeholders } from "./placeholders.js";
 import { formatProblem, type Problem, Problems } from "./problems.js";
@@ -40,6 +42,17 @@ export interface Loaded {
   /** Undefined when any of the problems is an error. */
   config: Config | undefined;
   problems: Problem[];
+  /** Known also when another part of the config has an error. */
+  cluster?: ClusterSettings;
+}
+
+export class InvalidConfig extends UserError {
+  constructor(
+    lines: string[],
+    readonly cluster: ClusterSettings | undefined,
+  ) {
+    super(lines);
+  }
 }
 
 /** Reads one byte past the limit at most, whatever the file is. */
@@ -68,8 +81,10 @@ function readSettings(root: TreePlace, reader: Reader): Partial<Settings> | unde
     return undefined;
   }
   const settings = reader.read(configSchema, root);
-  if (settings) checkAccounts(root, settings);
-  if (settings) checkWiring(root, { collectors: {}, sinks: {}, ...settings });
+  if (!settings) return undefined;
+  checkAccounts(root, settings);
+  checkCluster(root, settings);
+  checkWiring(root, { collectors: {}, sinks: {}, ...settings });
   return settings;
 }
 
@@ -100,7 +115,7 @@ export function parseConfig(
   const masked = problems
     .list()
     .map((found) => ({ ...found, message: mask(found.message), hint: found.hint && mask(found.hint) }));
-  if (!root || problems.errorCount > 0) return { config: undefined, problems: masked };
+  if (!root || problems.errorCount > 0) return { config: undefined, problems: masked, cluster: settings?.cluster };
   const locate = (...path: (string | number)[]): string => {
     const place = root.at(...path);
     return `${problems.locate(place.offset)} ${place.label}`;
@@ -114,8 +129,8 @@ export function parseConfig(
 
 /** The config and its warnings, or a UserError with every problem. */
 export function loadConfig(file: string, bytes = readConfigFile(file)): Checked {
-  const { config, problems } = parseConfig(bytes, file);
+  const { config, problems, cluster } = parseConfig(bytes, file);
   const lines = problems.map((problem) => formatProblem(file, problem));
-  if (!config) throw new UserError(lines);
+  if (!config) throw new InvalidConfig(lines, cluster);
   return { bytes, config, warnings: lines };
 }

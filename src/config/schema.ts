@@ -7,6 +7,7 @@ import { brokerParams } from "../net/broker/params.js";
 import { oauthSettings } from "../net/oauth/params.js";
 import { pipelineSettings } from "../pipeline/settings.js";
 import { sinkTypes } from "../sinks/index.js";
+import { clusterSettings } from "./cluster.js";
 import { testSettings } from "./tests.js";
 
 /** The keys that stand beside `params`, alike for every sink. */
@@ -82,6 +83,7 @@ function byType<Definition, Schema>(types: Record<string, Definition>, make: (ty
 export const configSchema = group("A siphon-ts config.", {
   version: optional(integer("The format's version, which is 2.", { minimum: 2, maximum: 2 })),
   broker: optional(brokerParams),
+  cluster: optional(clusterSettings),
   oauth: oauthSettings,
   collectors: map(
     "Where events come from, by name.",

@@ -44,7 +44,7 @@ export class Delivery {
   /** There are new messages. */
   notify(): void {
     this.#hasNews = true;
-    this.#running ??= this.#run();
+    if (this.#mode !== "stopped") this.#running ??= this.#run();
   }
 
   /** The target is back. */

@@ -1,7 +1,7 @@
 import { hash, randomBytes } from "node:crypto";
 import { causeOf } from "../component/cause.js";
-import { type Context, Unavailable } from "../component/context.js";
-import type { Effects, Input } from "../pipeline/effects.js";
+import { type Context, type Receipt, Unavailable } from "../component/context.js";
+import type { Input } from "../pipeline/effects.js";
 import { tickEvent } from "../pipeline/held.js";
 import type { Job, Store } from "../store/port.js";
 import type { Kind, Report } from "./reports.js";
@@ -12,6 +12,8 @@ export interface Sender {
   kind: Kind;
   name: string;
   pushed: boolean;
+  /** It runs only on the daemon that leads. */
+  led: boolean;
   report: Report;
 }
 
@@ -19,6 +21,8 @@ export interface Sender {
 export class Intake {
   /** Once false, collectors are turned away. Sinks are not, since they are still finishing their work. */
   open = true;
+  /** Whether any pipeline of the live config has a `reply`. */
+  hasReplies = false;
   readonly #idPrefix = randomBytes(8).toString("hex");
   #serial = 0;
 
@@ -27,29 +31,14 @@ export class Intake {
     private readonly daemon: Report,
   ) {}
 
-  /** Unique among all runs of all daemons. */
-  nextId(): string {
-    return `${this.#idPrefix}-${(this.#serial++).toString(36)}`;
-  }
-
-  /** Rejects only with `Unavailable`. */
-  async accept(job: Job): Promise<Effects[] | undefined> {
-    try {
-      const results = await this.store.accept(job);
-      if (results && !job.exempt) this.daemon.recovered("the store");
-      return results;
-    } catch (error) {
-      if (this.open) this.daemon.failing("the store", causeOf(error));
-      throw new Unavailable(causeOf(error));
-    }
-  }
-
   /** Rejects only with `Unavailable`. */
   tick(pipeline: string, due: number): Promise<unknown> {
-    return this.accept({ inputs: [{ kind: "event", event: tickEvent(this.nextId(), pipeline, due) }] });
+    // The same on every node, so that one which takes the lead with its clock behind does not send it again.
+    const id = `tick-${hash("sha256", pipeline).slice(0, 12)}-${due}`;
+    return this.#accept({ inputs: [{ kind: "event", event: tickEvent(id, pipeline, due) }] }, true);
   }
 
-  emitterOf({ kind, name: source, pushed, report }: Sender): Context["emit"] {
+  emitterOf({ kind, name: source, pushed, led, report }: Sender): Context["emit"] {
     const owner = Buffer.from(`${kind} ${source}\n`);
     const digest = (key: Buffer | string): Buffer =>
       hash("sha256", Buffer.concat([owner, Buffer.from(key)]), "buffer").subarray(0, DEDUPE_KEY_BYTES);
@@ -59,21 +48,40 @@ export class Intake {
       if (!this.open && !exempt) throw new Unavailable("the daemon is stopping");
       const time = Date.now();
       const inputs = events.map(
-        (incoming): Input => ({ kind: "event", event: { id: this.nextId(), time, source, pushed, ...incoming } }),
+        (incoming): Input => ({ kind: "event", event: { id: this.#nextId(), time, source, pushed, ...incoming } }),
       );
+      const job = {
+        inputs,
+        dedupe: dedupe && { key: digest(dedupe.key), ttl: dedupe.ttl },
+        note,
+        exempt,
+        wantsReply: !led && this.hasReplies,
+      };
       try {
-        const results = await this.accept({
-          inputs,
-          dedupe: dedupe && { key: digest(dedupe.key), ttl: dedupe.ttl },
-          note,
-          exempt,
-        });
-        report.count(results ? "accepted" : "duplicates", events.length);
-        return { duplicate: !results, reply: results?.find((effects) => effects.reply)?.reply };
+        const receipt = await this.#accept(job, led);
+        report.count(receipt.duplicate ? "duplicates" : "accepted", events.length);
+        return receipt;
       } catch (error) {
         report.count("unavailable", events.length);
         throw error;
       }
     };
+  }
+
+  /** Unique among all runs of all daemons. */
+  #nextId(): string {
+    return `${this.#idPrefix}-${(this.#serial++).toString(36)}`;
+  }
+
+  async #accept(job: Job, led: boolean): Promise<Receipt> {
+    if (led && this.store.term() === undefined) throw new Unavailable("this node no longer leads");
+    try {
+      const receipt = await this.store.accept(job);
+      if (!receipt.duplicate && !job.exempt) this.daemon.recovered("the store");
+      return receipt;
+    } catch (error) {
+      if (this.open) this.daemon.failing("the store", causeOf(error));
+      throw new Unavailable(causeOf(error));
+    }
   }
 }

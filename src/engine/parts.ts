@@ -11,9 +11,11 @@ import type { Kind, Report } from "./reports.js";
 
 const WEEK = 7 * 86_400_000;
 
-interface Identity {
+export interface Identity {
   kind: Kind;
   name: string;
+  /** It runs only on the daemon that leads, as all but webhooks do. */
+  led: boolean;
   /** Equal for two entries that would run alike. */
   fingerprint: string;
 }
@@ -69,6 +71,11 @@ export function missingFrom<Instance extends Running>(
   return [...these].filter(([key, part]) => those.get(key) !== part).map(([, part]) => part);
 }
 
+/** The parts that `after` has and `before` has not. Sinks first, so that they are up before the first event. */
+export function newParts(before: Parts, after: Parts): Part[] {
+  return [...missingFrom(before.sinks, after.sinks), ...missingFrom(before.sources, after.sources)];
+}
+
 /** Never rejects: a part that stops badly must not keep the others running. */
 export async function stopAll(parts: Iterable<Part>, reason: "reload" | "shutdown"): Promise<void> {
   const stop = async ({ instance, report }: Part): Promise<void> => {
@@ -86,17 +93,18 @@ export async function createParts(
   config: Config,
   current: Parts,
   next: Parts,
-  contextOf: (kind: Part["kind"], name: string) => PartContext,
+  leading: boolean,
+  contextOf: (about: Identity) => PartContext,
 ): Promise<void> {
   async function obtain<Instance extends Running>(
-    { kind, name, fingerprint }: Identity,
+    about: Identity,
     earlier: Part<Instance> | undefined,
     create: (context: PartContext) => Instance | Promise<Instance>,
   ): Promise<Part<Instance>> {
-    if (earlier?.fingerprint === fingerprint) return earlier;
-    const context = contextOf(kind, name);
-    const instance = await located(config, [`${kind}s`, name], () => create(context));
-    return { kind, name, fingerprint, instance, report: context.report };
+    if (earlier?.fingerprint === about.fingerprint) return earlier;
+    const context = contextOf(about);
+    const instance = await located(config, [`${about.kind}s`, about.name], () => create(context));
+    return { ...about, instance, report: context.report };
   }
 
   async function addSource(
@@ -104,28 +112,28 @@ export async function createParts(
     create: (context: PartContext) => Running | Promise<Running>,
   ): Promise<void> {
     const key = `${about.kind} ${about.name}`;
-    next.sources.set(key, await obtain(about, current.sources.get(key), create));
+    if (leading || !about.led) next.sources.set(key, await obtain(about, current.sources.get(key), create));
   }
 
   for (const [name, settings] of Object.entries(config.sinks)) {
     const { type, params } = settings;
     const definition = sinkTypeOf(settings);
-    if (!("create" in definition)) continue;
+    if (!leading || !("create" in definition)) continue;
     const fingerprint = fingerprintOf(type, params, definition.usesBroker?.(params) && config.broker);
     const create = (context: PartContext) => definition.create(params, context);
-    next.sinks.set(name, await obtain({ kind: "sink", name, fingerprint }, current.sinks.get(name), create));
+    next.sinks.set(name, await obtain({ kind: "sink", name, led: true, fingerprint }, current.sinks.get(name), create));
   }
   for (const [name, settings] of Object.entries(config.collectors)) {
     const { params, topics } = settings;
     const definition = collectorTypeOf(settings);
     const fingerprint = fingerprintOf(settings, definition.usesBroker?.(params) && config.broker);
     const create = (context: PartContext) => definition.create(params, topics, context);
-    await addSource({ kind: "collector", name, fingerprint }, create);
+    await addSource({ kind: "collector", name, led: !definition.pushed, fingerprint }, create);
   }
   for (const { name, type, schedule, timezone } of config.pipelines) {
     if (type !== "cron" || !schedule) continue;
     const fingerprint = fingerprintOf(schedule.source, timezone.name, timezone.fixedOffset);
-    await addSource({ kind: "pipeline", name, fingerprint }, (context) =>
+    await addSource({ kind: "pipeline", name, led: true, fingerprint }, (context) =>
       clock((after) => schedule.next(after, timezone), context),
     );
   }

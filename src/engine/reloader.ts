@@ -17,6 +17,21 @@ function describe({ started, stopped }: Changes): string {
     .join("");
 }
 
+export interface Reading {
+  version: string;
+  checked: Checked | UserError;
+}
+
+export function readNow(file: string): Reading {
+  const version = versionOf(file);
+  try {
+    return { version, checked: loadConfig(file) };
+  } catch (error) {
+    if (error instanceof UserError) return { version, checked: error };
+    throw error;
+  }
+}
+
 /** Keeps the config file in force, and knows how the last try went. */
 export class Reloader {
   /** Of the config that is live. Each has its line. */
@@ -24,6 +39,8 @@ export class Reloader {
   /** Why the file as it is now is not live; empty when it is. */
   refusal: string[] = [];
   loadedAt: number | undefined;
+  /** The text of the config that is live. */
+  bytes: Buffer | undefined;
 
   /** The version of the file that was tried last. */
   #tried: string | undefined;
@@ -35,10 +52,11 @@ export class Reloader {
     readonly history: History | undefined,
   ) {}
 
-  /** Makes the file live as it is now. Rejects with a UserError, and then nothing has changed. */
-  async load(): Promise<Changes> {
-    this.#tried = versionOf(this.file);
-    return this.#apply(loadConfig(this.file));
+  /** Makes the file live, as it is now or was a moment ago. Rejects with a UserError, and then nothing has changed. */
+  async load({ version, checked }: Reading = readNow(this.file)): Promise<Changes> {
+    this.#tried = version;
+    if (checked instanceof UserError) throw checked;
+    return this.#apply(checked);
   }
 
   /** Never rejects. False when the file was refused. */
@@ -81,7 +99,7 @@ export class Reloader {
   async #apply({ bytes, config, warnings }: Checked, lastStep?: () => void): Promise<Changes> {
     const { log, daemon } = this.engine.reports;
     const changes = await this.engine.apply(config, lastStep);
-    [this.warnings, this.refusal, this.loadedAt] = [warnings, [], Date.now()];
+    [this.warnings, this.refusal, this.loadedAt, this.bytes] = [warnings, [], Date.now(), bytes];
     for (const warning of warnings) log("warn", warning);
     try {
       this.history?.keep(bytes);

@@ -24,7 +24,7 @@ export class Report implements Reporter {
 
   constructor(
     /** Empty for the daemon itself. */
-    private readonly label: string,
+    readonly label: string,
     private readonly log: Log,
     private readonly mask: (text: string) => string,
   ) {}
@@ -108,6 +108,12 @@ export class Reports {
   /** For secrets that do not come from the config. An `owner`'s mask takes the place of its earlier one. */
   hideAlways(mask: Mask, owner: unknown = mask): void {
     this.#lastingMasks.set(owner, mask);
+  }
+
+  /** By `sink NAME` and so on, and the daemon's own under "". */
+  all(): [string, Report][] {
+    const parts = Object.values(this.#parts).flatMap((reports) => [...reports.values()]);
+    return [this.daemon, ...parts].map((report) => [report.label, report]);
   }
 
   of(kind: Kind, name: string): Report {

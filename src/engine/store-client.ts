@@ -58,10 +58,11 @@ interface Hooks {
   tap: Tap;
   /** The sink has a new message. */
   queued(sink: string): void;
+  leadChanged(): void;
 }
 
 /** What the store asks of the engine. */
-export function storeClient({ live, reports, tap, queued }: Hooks): StoreClient {
+export function storeClient({ live, reports, tap, queued, leadChanged }: Hooks): StoreClient {
   return {
     apply: (input, state, now) => run((live() as Live).graph, state, input, now, tap.isWatched),
     limits() {
@@ -75,6 +76,7 @@ export function storeClient({ live, reports, tap, queued }: Hooks): StoreClient 
       report.warn("the queue of volatile messages is full, so its oldest was dropped");
     },
     queued,
+    leadChanged,
     applied(effects) {
       reportEffects(effects, reports);
       if (effects.trace) tap.show(effects.trace);
@@ -85,5 +87,6 @@ export function storeClient({ live, reports, tap, queued }: Hooks): StoreClient 
       reports.daemon.warn(`dropped the oldest ${what}, ${count} of them, to stay within ${LIMIT_NAMES[what]}`);
     },
     failed: (error) => reports.daemon.failing("the store", error.message),
+    recovered: () => reports.daemon.recovered("the store"),
   };
 }

@@ -1,5 +1,5 @@
 // What the engine needs of a store. Its promise: accept durably, then apply exactly once.
-import type { Intake, Notes } from "../component/context.js";
+import type { Intake, Notes, Receipt } from "../component/context.js";
 import type { Message } from "../component/event.js";
 import type { Effects, Failure, Input, StateReader } from "../pipeline/effects.js";
 
@@ -10,6 +10,8 @@ export interface Job {
   note?: Intake["note"];
   /** Taken even when the outbox is full, because the outbox may be waiting for it. */
   exempt?: boolean;
+  /** A sender is waiting, and a pipeline may have a `reply` for it. */
+  wantsReply?: boolean;
 }
 
 export interface Queued extends Message {
@@ -97,17 +99,38 @@ export interface StoreClient {
   pruned(what: "dead letters" | "state keys" | "dedupe keys", count: number): void;
   /** A write that no caller waits for has failed, and will be tried again. */
   failed(error: StoreError): void;
+  /** It works again. May be called at any time that it does. */
+  recovered(): void;
+  /** `term` has changed. */
+  leadChanged(): void;
 }
 
-/** The store cannot be opened or written. The message is for the user. Nothing of the failed call was kept. */
+/** The store cannot be opened or written. The message is for the user. Its caller must count on nothing being kept. */
 export class StoreError extends Error {}
+
+export const OUTBOX_FULL = "the outbox is full (limits.outbox_mb); mend the sink, or replay or drop dead letters";
+
+/** Talk between the daemons that share a store. It is not kept, and may be lost. */
+export interface Gossip {
+  /** This daemon's name among them. */
+  node: string;
+  tell(topic: string, text: string): void;
+  listen(topic: string, listener: (text: string) => void): void;
+}
 
 export interface Store {
   readonly instanceId: string;
   readonly notes: Notes;
-  /** Resolves once the job is durable, with each input's effects; or with undefined if it is a duplicate. */
-  accept(job: Job): Promise<Effects[] | undefined>;
-  /** The oldest messages of a sink's queue. They stay there until they are settled. */
+  /** Absent when no other daemon can use this store. */
+  readonly gossip?: Gossip;
+  /**
+   * Of the daemons that share a store, one leads: it alone delivers, polls, subscribes and ticks. Undefined unless this
+   * is the one, and another number whenever another may have led in between.
+   */
+  term(): number | undefined;
+  /** Resolves once the job is durable. */
+  accept(job: Job): Promise<Receipt>;
+  /** The oldest messages of a sink's queue. They stay there until they are settled. None unless it leads. */
   peek(sink: string, limit: number): Promise<Queued[]>;
   settle(sink: string, settlement: Settlement): Promise<void>;
   usage(): Promise<Usage>;

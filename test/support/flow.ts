@@ -16,7 +16,7 @@ sinks:
   out: { type: stdout }
 ${rest}`;
 
-function extend(daemon, port) {
+function extend(daemon, port, configOf) {
   const { restart } = daemon;
   const send = (body, topic = "a", headers = {}) =>
     post(port, `/${topic}`, body, { authorization: "Bearer open-sesame", ...headers });
@@ -30,7 +30,7 @@ function extend(daemon, port) {
     /** Waits until exactly these lines have been printed. Anything but text is compared as JSON. */
     printed: (...lines) =>
       expect.poll(daemon.lines).toEqual(lines.map((line) => (typeof line === "string" ? line : JSON.stringify(line)))),
-    save: (rest) => writeFileSync(join(daemon.folder, "config.yaml"), flowConfig(port, rest)),
+    save: (rest) => writeFileSync(join(daemon.folder, "config.yaml"), configOf(rest)),
     async reload(rest) {
       daemon.save(rest);
       expect(await daemon.api("POST /api/reload")).toMatchObject({ ok: true });
@@ -44,11 +44,14 @@ function extend(daemon, port) {
       }),
     /** One collector's, pipeline's or sink's part of the status. */
     part: async (name) => (await daemon.api("GET /api/status")).parts.find((part) => part.name === name),
-    restart: async (rest) => extend(await restart(rest === undefined ? undefined : flowConfig(port, rest)), port),
+    restart: async (rest) => extend(await restart(rest === undefined ? undefined : configOf(rest)), port, configOf),
   });
 }
 
-export async function startFlow(rest, options) {
+/** With `portByVariable`, the config's text is the same for every daemon. `ttl` is the webhook's `dedupe_ttl`. */
+export async function startFlow(rest, { portByVariable, ttl = 0, ...options } = {}) {
   const port = await freePort();
-  return extend(await startDaemon(flowConfig(port, rest), options), port);
+  const configOf = (text) =>
+    flowConfig(portByVariable ? "%%PORT%%" : port, text).replace("dedupe_ttl: 0", `dedupe_ttl: ${ttl}`);
+  return extend(await startDaemon(configOf(rest), { ...options, env: { ...options.env, PORT: port } }), port, configOf);
 }

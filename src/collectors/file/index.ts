@@ -37,6 +37,7 @@ export const file = defineCollector({
     charset: charset("The files' encoding, if it is not UTF-8 and no byte-order mark shows it."),
   }),
   source: path("The path of a file. It need not exist yet."),
+  local: true,
   example: "type: file\nparams: { interval: 30s }\ntopics:\n  cpu: /sys/class/thermal/thermal_zone0/temp",
 
   check({ mode, watch }, topics, place) {

@@ -19,6 +19,7 @@ export const shell = defineCollector({
     charset: charset("The output's encoding, if it is not UTF-8."),
   }),
   source: converted("A command for `sh -c`. It runs in the config's folder, with no input.", "text", parseCommand),
+  local: true,
   example: "type: shell\nparams: { interval: 1m }\ntopics:\n  disk: df --output=pcent / | tail -n 1",
 
   create({ interval, timeout, charset }, topics, context) {

@@ -107,6 +107,14 @@ export class Account {
     });
   }
 
+  /** Another node may have changed its tokens. Never rejects. */
+  async review(): Promise<void> {
+    await this.#inTurn(() => this.#vault.read()).catch(() => {});
+    this.#hold = undefined;
+    await this.#review();
+    this.wake();
+  }
+
   /** No refresh begins after this, since there might be no time to store its result. */
   windDown(): void {
     this.#closing = true;
@@ -149,6 +157,7 @@ export class Account {
     if (!form) return this.#makeDoWith(tokens);
     if (tokens) await this.#vault.noteTry(tokens);
     if (this.#closing) throw new Error("the daemon is stopping");
+    if (!this.host.isLeading()) throw new Error("this node no longer leads");
     const { settings } = this;
     const granted = await requestTokens(settings, form).catch(async (error) => {
       const refused = error instanceof Refusal;

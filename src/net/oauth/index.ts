@@ -40,6 +40,11 @@ export class Accounts {
     return () => this.#waiting.delete(waiter);
   }
 
+  /** For when another node may have logged in or refreshed. */
+  review(): void {
+    for (const account of this.live.values()) void account.review();
+  }
+
   windDown(): void {
     for (const account of this.#byKey.values()) account.windDown();
   }

@@ -39,6 +39,7 @@ export const file = defineSink({
     ),
     max_columns: maxColumns,
   }),
+  local: true,
   example: "type: file\nparams:\n  path: 'readings/{{now \"2006-01\"}}.csv'",
   check: ({ path }, place) => checkPath(path, place.at("path")),
   delivery: () => STORAGE_DELIVERY,

@@ -7,6 +7,7 @@ import { Writers } from "./writers.js";
 export const sqlite = defineSink({
   summary: "Stores each message in a table of an SQLite file: an object as a row, a list as rows.",
   params: sqliteParams,
+  local: true,
   example: "type: sqlite\nparams: { path: health.db, table: workouts, key: [provider, id] }",
   delivery: () => STORAGE_DELIVERY,
 

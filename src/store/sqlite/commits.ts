@@ -67,7 +67,6 @@ export class Commits {
   close(): void {
     this.#closed = true;
     this.#flush();
-    this.#checkpoint("TRUNCATE");
   }
 
   #flush(): void {
@@ -81,7 +80,7 @@ export class Commits {
       for (const undo of this.#undo.reverse()) undo();
       if (this.database.isTransaction) this.database.exec("ROLLBACK");
       // On a full disk the journal's own space may be all the room there is.
-      this.#checkpoint("RESTART");
+      this.#checkpoint();
       const failure = storeErrorOf(error);
       this.#failure = { error: failure, until: performance.now() + REST_AFTER_FAILURE };
       for (const { reject } of group) reject(failure);
@@ -101,13 +100,13 @@ export class Commits {
     this.finish(now);
     const isTight = this.#room.check();
     this.#commit.run();
-    if (isTight) this.#checkpoint("RESTART");
+    if (isTight) this.#checkpoint();
     return results;
   }
 
-  #checkpoint(mode: "RESTART" | "TRUNCATE"): void {
+  #checkpoint(): void {
     try {
-      this.database.exec(`PRAGMA wal_checkpoint(${mode})`);
+      this.database.exec("PRAGMA wal_checkpoint(RESTART)");
     } catch {
       // The journal keeps what could not be moved.
     }

@@ -110,3 +110,13 @@ export async function openDatabase(folder: string): Promise<Database> {
     );
   }
 }
+
+/** Leaves one file and no journal. The driver alone would keep the lock until its statements are collected. */
+export function closeDatabase(database: Database): void {
+  try {
+    database.exec("PRAGMA journal_mode = DELETE; PRAGMA locking_mode = NORMAL; SELECT 1 FROM notes LIMIT 1");
+  } catch {
+    // On a full disk the journal stays, and the next start reads it.
+  }
+  database.close();
+}

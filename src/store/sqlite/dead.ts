@@ -1,9 +1,10 @@
 import { unpack } from "../../lang/json.js";
 import type { Failure } from "../../pipeline/effects.js";
+import { packRecord } from "../pack.js";
 import { type DeadLetter, type Limits, type Selection, UNDELIVERED_STAGES, type Undelivered } from "../port.js";
 import type { Commits } from "./commits.js";
 import type { Database } from "./database.js";
-import { type EventTable, packRecord } from "./events.js";
+import type { EventTable } from "./events.js";
 import { Tally } from "./tally.js";
 
 /** The tallies' name for letters that have no owner: they are never pruned, and count toward the outbox instead. */

@@ -1,12 +1,7 @@
 import type { Event } from "../../component/event.js";
-import { pack, unpack } from "../../lang/json.js";
-import type { Fields } from "../../lang/value.js";
+import { unpack } from "../../lang/json.js";
+import { packRecord } from "../pack.js";
 import type { Database } from "./database.js";
-
-/** For the records that are packed: a key whose value is undefined is not a value. */
-export function packRecord(record: object): string {
-  return pack(Object.fromEntries(Object.entries(record).filter(([, value]) => value !== undefined)) as Fields);
-}
 
 /** Holds each event once, however many dead letters and deferred slices refer to it. */
 export class EventTable {

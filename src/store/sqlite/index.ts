@@ -1,12 +1,13 @@
 // The store for one machine. A job is accepted and applied in one and the same transaction.
 import { randomBytes } from "node:crypto";
-import type { Notes } from "../../component/context.js";
+import type { Notes, Receipt } from "../../component/context.js";
 import { sleep } from "../../component/wait.js";
 import type { Effects, Input, StateReader } from "../../pipeline/effects.js";
 import {
   type DeadLetter,
   type DeadLetters,
   type Job,
+  OUTBOX_FULL,
   type Queued,
   type Settlement,
   type Store,
@@ -15,7 +16,7 @@ import {
   type Usage,
 } from "../port.js";
 import { Commits } from "./commits.js";
-import { type Database, openDatabase, scalar } from "./database.js";
+import { closeDatabase, type Database, openDatabase, scalar } from "./database.js";
 import { DeadTable } from "./dead.js";
 import { deadLetters } from "./dead-letters.js";
 import { DedupeTable } from "./dedupe.js";
@@ -81,11 +82,15 @@ class SqliteStore implements Store {
     this.instanceId = this.#notes.get("instance") as string;
   }
 
-  async accept({ inputs, dedupe, note, exempt }: Job): Promise<Effects[] | undefined> {
+  term(): number {
+    return 0;
+  }
+
+  async accept({ inputs, dedupe, note, exempt }: Job): Promise<Receipt> {
     const failure = this.#commits.recentFailure;
     if (failure) throw failure;
     if (!exempt && this.#isFull(this.#inbox.bytes.total)) {
-      throw new StoreError("the outbox is full (limits.outbox_mb); mend the sink, or replay or drop dead letters");
+      throw new StoreError(OUTBOX_FULL);
     }
     const results = await this.#commits.add((now) => {
       if (dedupe && !this.#dedupe.claim(dedupe.key, dedupe.ttl, now)) return undefined;
@@ -93,7 +98,7 @@ class SqliteStore implements Store {
       return inputs.map((input) => this.#apply(input, now));
     });
     if (results) this.#announce(results);
-    return results;
+    return { duplicate: !results, reply: results?.find((effects) => effects.reply)?.reply };
   }
 
   async peek(sink: string, limit: number): Promise<Queued[]> {
@@ -128,6 +133,7 @@ class SqliteStore implements Store {
   }
 
   resume(): void {
+    for (const sink of this.#outbox.depths.counts.keys()) this.client.queued(sink);
     void this.#workInbox();
     void this.#keepHouse();
   }
@@ -140,7 +146,7 @@ class SqliteStore implements Store {
     });
     this.#commits.close();
     await saved.catch((error) => this.client.failed(error));
-    this.database.close();
+    closeDatabase(this.database);
   }
 
   #isFull(moreBytes: number): boolean {

@@ -22,6 +22,15 @@ type StoredRow = Omit<Row, "text" | "vars" | "replayed"> & {
   vars: string | null;
 };
 
+export function rowOf({ text, vars, replayed, ...row }: StoredRow): Row {
+  return {
+    ...row,
+    replayed: replayed ?? undefined,
+    text: typeof text === "string" ? text : Buffer.from(text).toString(),
+    vars: vars === null ? undefined : (unpack(vars) as Fields),
+  };
+}
+
 export class Outbox {
   readonly depths: Tally;
   readonly bytes: Tally;
@@ -130,11 +139,6 @@ export class Outbox {
       bytes += size;
       count++;
     }
-    return this.#sql.front.all(sink, count).map(({ text, vars, replayed, ...row }: StoredRow) => ({
-      ...row,
-      replayed: replayed ?? undefined,
-      text: typeof text === "string" ? text : Buffer.from(text).toString(),
-      vars: vars === null ? undefined : (unpack(vars) as Fields),
-    }));
+    return this.#sql.front.all(sink, count).map(rowOf);
   }
 }

@@ -1,0 +1,191 @@
+// The few things that are asked of JetStream: append, compare-and-set, read from the leader, delete. No consumers are
+// used, so the only position that can be lost or go stale is one that we keep ourselves.
+import { hash, randomUUID } from "node:crypto";
+import { JetStreamApiError, type MsgRequest, type StoredMsg, type StreamConfig } from "@nats-io/jetstream";
+import { type ObjectStore, Objm } from "@nats-io/obj";
+import { headers } from "@nats-io/transport-node";
+import { atMost } from "../../component/wait.js";
+import { StoreError } from "../port.js";
+import { type Link, type Session, TIMEOUT } from "./link.js";
+
+/** Names the object that holds a record too large for a message. */
+const OBJECT_HEADER = "Siphon-Object";
+const ROOM_FOR_HEADERS = 1024;
+/** The slowest that an object may be read, in bytes a millisecond. */
+const SLOWEST_READ = 1000;
+const WRONG_SEQUENCE = [10071, 10164];
+const NO_STREAM = 10059;
+const NO_MESSAGE = [10037, 10043, 10057];
+/** How long JetStream remembers a message's id, in milliseconds. */
+const ID_WINDOW = 120_000;
+
+export interface Place {
+  seq: number;
+  object?: string;
+}
+
+export interface Entry extends Place {
+  key: string;
+  /** By the server's clock. */
+  time: number;
+  read(): Promise<Buffer>;
+}
+
+/** A name as one token of a subject. */
+export function tokenOf(...names: string[]): string {
+  return hash("sha256", JSON.stringify(names)).slice(0, 24);
+}
+
+export const nanos = (millis: number): number => millis * 1e6;
+const codeOf = (error: unknown): number => (error instanceof JetStreamApiError ? error.code : 0);
+const objectStores = new WeakMap<Session, Promise<ObjectStore>>();
+
+export class Stream {
+  readonly name: string;
+  readonly #root: string;
+  #made: Promise<unknown> | undefined;
+
+  constructor(
+    private readonly link: Link,
+    part: string,
+    private readonly config: Partial<StreamConfig> = {},
+  ) {
+    this.name = `${link.settings.name}_${part}`;
+    this.#root = `${link.settings.name}.${part}.`;
+  }
+
+  /** With `expect`, only if that is the key's newest sequence, or 0 for none. Undefined when it is not. */
+  async put(
+    key: string,
+    data: string | Buffer,
+    options: { id?: string; expect?: number } = {},
+  ): Promise<(Place & { duplicate: boolean }) | undefined> {
+    const session = await this.#ready();
+    const bytes = typeof data === "string" ? Buffer.from(data) : data;
+    const head = headers();
+    const object = bytes.length + ROOM_FOR_HEADERS > (session.nats.info?.max_payload ?? 0) ? randomUUID() : undefined;
+    if (object) {
+      await (await this.#objects()).putBlob({ name: object }, bytes);
+      head.set(OBJECT_HEADER, object);
+    }
+    if (options.expect !== undefined) head.set("Nats-Expected-Last-Subject-Sequence", `${options.expect}`);
+    const ack = await session.js
+      .publish(this.#root + key, object ? "" : bytes, { headers: head, msgID: options.id })
+      .catch((error) => (WRONG_SEQUENCE.includes(codeOf(error)) ? undefined : this.#fail(error)));
+    if (!ack || ack.duplicate) await this.release({ object });
+    return ack && { seq: ack.seq, duplicate: ack.duplicate, object };
+  }
+
+  last(key: string): Promise<Entry | undefined> {
+    return this.#get({ last_by_subj: this.#root + key });
+  }
+
+  /** The first at or after a sequence. */
+  next(seq: number, filter = ">"): Promise<Entry | undefined> {
+    return this.#get({ seq, next_by_subj: this.#root + filter } as MsgRequest);
+  }
+
+  /** Every entry under a filter, oldest first. */
+  async *all(filter = ">", from = 1, before = Number.POSITIVE_INFINITY): AsyncGenerator<Entry> {
+    for (
+      let entry = await this.next(from, filter);
+      entry && entry.seq < before;
+      entry = await this.next(entry.seq + 1, filter)
+    )
+      yield entry;
+  }
+
+  /** The number of entries under each key that matches, and the stream's last sequence. */
+  async survey(filter?: string): Promise<{ counts: Map<string, number>; last: number }> {
+    const { manager } = await this.#ready();
+    const wanted = filter === undefined ? undefined : { subjects_filter: this.#root + filter };
+    const { state } = await manager.streams.info(this.name, wanted).catch((error) => this.#fail(error));
+    const counts = Object.entries(state.subjects ?? {}).map(
+      ([subject, count]) => [subject.slice(this.#root.length), count] as const,
+    );
+    return { counts: new Map(counts), last: state.last_seq };
+  }
+
+  async remove(place: Place): Promise<void> {
+    const { manager } = await this.#ready();
+    await manager.streams
+      .deleteMessage(this.name, place.seq, false)
+      .catch((error) => NO_MESSAGE.includes(codeOf(error)) || this.#fail(error));
+    await this.release(place);
+  }
+
+  /** Removes these and everything before them. */
+  async removeUpTo(places: Place[]): Promise<void> {
+    const last = places.at(-1);
+    if (!last) return;
+    await (await this.#ready()).manager.streams.purge(this.name, { seq: last.seq + 1 });
+    for (const place of places) if (place.object) await this.release(place);
+  }
+
+  /** For an entry that is gone or was replaced. A failure only leaves an object behind. */
+  async release({ object }: Pick<Place, "object">): Promise<void> {
+    if (object)
+      await this.#objects()
+        .then((objects) => objects.delete(object))
+        .catch(() => {});
+  }
+
+  async #get(request: MsgRequest): Promise<Entry | undefined> {
+    const { manager } = await this.#ready();
+    const message = await manager.streams.getMessage(this.name, request).catch((error) => this.#fail(error));
+    if (!message) return undefined;
+    const object = message.header.get(OBJECT_HEADER) || undefined;
+    const key = message.subject.slice(this.#root.length);
+    return { seq: message.seq, key, object, time: message.time.getTime(), read: () => this.#read(message, object) };
+  }
+
+  async #read(message: StoredMsg, object: string | undefined): Promise<Buffer> {
+    let bytes: Uint8Array | null = object ? null : message.data;
+    if (object) {
+      const objects = await this.#objects();
+      const size = (await objects.info(object))?.size ?? 0;
+      await atMost(
+        TIMEOUT + size / SLOWEST_READ,
+        objects.getBlob(object).then((found) => (bytes = found)),
+      );
+    }
+    if (!bytes) throw new StoreError(`NATS did not give the object ${object}, which ${this.name} refers to`);
+    return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+  }
+
+  #objects(): Promise<ObjectStore> {
+    const { session, settings } = this.link;
+    const made =
+      objectStores.get(session) ??
+      new Objm(session.js).create(`${settings.name}_objects`, { replicas: settings.replicas });
+    objectStores.set(session, made);
+    made.catch(() => objectStores.delete(session));
+    return made;
+  }
+
+  /** Calls go on in the order in which they came. */
+  async #ready(): Promise<Session> {
+    this.#made ??= this.#make(this.link.session).catch((error) => this.#fail(error));
+    await this.#made;
+    return this.link.session;
+  }
+
+  async #make({ manager }: Session): Promise<void> {
+    const exists = await manager.streams
+      .info(this.name)
+      .catch((error) => (codeOf(error) === NO_STREAM ? undefined : Promise.reject(error)));
+    if (exists) return;
+    const usual = {
+      subjects: [`${this.#root}>`],
+      num_replicas: this.link.settings.replicas,
+      duplicate_window: nanos(ID_WINDOW),
+    };
+    await manager.streams.add({ name: this.name, ...usual, ...this.config });
+  }
+
+  /** The stream may be gone, so the next call looks. */
+  #fail(error: unknown): never {
+    this.#made = undefined;
+    throw error;
+  }
+}
