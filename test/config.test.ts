@@ -133,6 +133,12 @@ describe("text stays as it was given", () => {
     expect(passOf(broker(`pass: ${typed}`, { P: AWKWARD }))).toBe(AWKWARD);
   });
 
+  test("a blank in .env stays blank before a comment", () => {
+    const folder = folderWith({ ".env": "A= # ask the admin\nB=#x\nC=  'y'\n" });
+    const pass = (name) => passOf(broker(`pass: %%${name}:-blank%%`, {}, join(folder, "config.yaml")));
+    expect(["A", "B", "C"].map(pass)).toEqual(["blank", "#x", "y"]);
+  });
+
   test("from .env and from NAME_FILE, and the environment wins", () => {
     const folder = folderWith({ ".env": "A=p#ss\r\nexport B='x #y' # note\nC_FILE=secret\n", secret: `${AWKWARD}\n` });
     const pass = (name, env = {}) => passOf(broker(`pass: %%${name}%%`, env, join(folder, "config.yaml")));

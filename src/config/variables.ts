@@ -3,7 +3,7 @@ import { join, resolve } from "node:path";
 import { causeOf, codeOf } from "../component/cause.js";
 import { decodeFile } from "./text.js";
 
-const ASSIGNMENT = /^(?:export\s+)?([A-Za-z_][\w.-]*)\s*=\s*(.*)$/;
+const ASSIGNMENT = /^(?:export\s+)?([A-Za-z_][\w.-]*)\s*=(.*)$/;
 const QUOTED = /^(["'])(.*?)\1(?:\s+#.*)?$/;
 
 /** A variable's source cannot be read. The message never holds a value. */
@@ -29,7 +29,7 @@ function readDotEnv(path: string): Map<string, string> {
     if (line === "" || line.startsWith("#")) continue;
     const [, name, value = ""] = ASSIGNMENT.exec(line) ?? [];
     if (!name) throw new VariableError(`${path}:${index + 1} is not of the form NAME=value`);
-    values.set(name, QUOTED.exec(value)?.[2] ?? value.replace(/\s+#.*/, ""));
+    values.set(name, QUOTED.exec(value.trim())?.[2] ?? value.replace(/\s+#.*/, "").trim());
   }
   return values;
 }
