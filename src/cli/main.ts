@@ -57,7 +57,8 @@ program
   .command("init")
   .description("write a starter config, and a .env with fresh tokens; never overwrites")
   .argument("[dir]", "the folder to write in", ".")
-  .action(async (folder) => (await import("./init.js")).init(folder));
+  .option("--example <name>", "write this recipe in place of the starter; an unknown name lists them")
+  .action(async (folder, options) => (await import("./init.js")).init(folder, options));
 
 program
   .command("check")
