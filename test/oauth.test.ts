@@ -118,7 +118,12 @@ describe("with a store that fails", () => {
       disk.notes.set(key, value);
     };
     const notes = { get: async (key) => disk.notes.get(key), set };
-    const accounts = new Accounts({ notes, hide() {}, daemonReport: { failing() {}, recovered() {}, info() {} } });
+    const accounts = new Accounts({
+      notes,
+      isLeading: () => true,
+      hide() {},
+      daemonReport: { failing() {}, recovered() {}, info() {} },
+    });
     const text = JSON.stringify({ oauth: { acme: service.account({ pkce: false }) } });
     await accounts.configure(parseConfig(Buffer.from(text), "config.yaml", {}).config.oauth);
     const account = accounts.live.get("acme");
