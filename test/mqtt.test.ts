@@ -25,7 +25,7 @@ describe("a broker's address", () => {
   });
 
   test.each([
-    ["tcps://h", /unknown scheme "tcps"/],
+    ["unix://h", /unknown scheme "unix"/],
     ["http://h:8123", /unknown scheme "http"/],
     ["h:0", /port must be/],
     ["h:65536", /port must be/],

@@ -2,7 +2,7 @@ import { setMaxListeners } from "node:events";
 import { causeOf } from "../component/cause.js";
 import { type Context, Unavailable } from "../component/context.js";
 import type { Running } from "../component/definition.js";
-import { converted, durationOrDefault, optional } from "../component/params.js";
+import { converted, duration, optional, zeroIsDefault } from "../component/params.js";
 import { atMost, sleep } from "../component/wait.js";
 import { LangError } from "../lang/error.js";
 import { MEGABYTE } from "../lang/limits.js";
@@ -14,7 +14,9 @@ export const OVER_THE_LIMIT = `larger than the limit of ${LARGEST_POLL / MEGABYT
 const STOP_GRACE = 2000;
 
 export function interval(fallback: string) {
-  return durationOrDefault("The time from the start of one poll to the start of the next.", fallback);
+  return zeroIsDefault(
+    duration("The time from the start of one poll to the start of the next.", { default: fallback }),
+  );
 }
 
 /** The `charset` param. The code gets the standard name. */

@@ -43,7 +43,9 @@ export interface ReadingRules {
   shorthand?: string;
   /** A single value stands for a list of one. */
   single?: boolean;
-  /** Unknown keys are warnings, not errors. */
+  /** 0 or less counts as absent, with a warning. */
+  zeroIsDefault?: boolean;
+  /** As in Siphon's params, a key may be in any letter case. Unknown keys are warnings, not errors. */
   lenient?: boolean;
   /** Runs when everything inside was read without an error. */
   check?(value: never, place: Place): void;
@@ -128,16 +130,9 @@ export function duration(description: string, options: Options<string> & { allow
   return converted(description, "duration", convert, rest);
 }
 
-/** A duration for which Siphon takes 0 or less to mean the default. So do we, with a warning. */
-export function durationOrDefault(description: string, fallback: string) {
-  const isUnset = (typed = ""): boolean => /^(0|-\d+)$/.test(typed.trim());
-  const positive = duration(description, { default: fallback });
-  return withRules(positive, {
-    convert: (typed, origin) => rulesOf(positive).convert?.(isUnset(typed) ? fallback : typed, origin),
-    check(_, place) {
-      if (isUnset(place.text)) place.warn(`must be longer than 0, so the default of ${fallback} is used`);
-    },
-  });
+/** A setting for which Siphon takes 0 or less to mean the default. So do we, with a warning. */
+export function zeroIsDefault<Schema extends TSchema>(schema: Schema): Schema {
+  return withRules(schema, { zeroIsDefault: true });
 }
 
 /** The code gets an absolute path. */

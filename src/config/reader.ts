@@ -8,13 +8,27 @@ import type { TreePlace } from "./place.js";
 import type { Problems } from "./problems.js";
 import { coerce, expectation, matchWord, oneOf } from "./scalars.js";
 import { passwordsIn, SECRET_HEADER } from "./secrets.js";
-import { type Node, type ScalarNode, textNode } from "./tree.js";
+import { type MapNode, type Node, type ScalarNode, textNode } from "./tree.js";
 
 function isEmpty(node: Node | undefined, schema: TSchema): boolean {
   if (node?.kind !== "scalar") return node === undefined;
   const { keepEmpty, literals } = rulesOf(schema);
   if (node.value === null) return !literals || node.text === "";
   return node.text === "" && !keepEmpty && schema.type !== undefined;
+}
+
+function isZeroOrLess({ text }: TreePlace): boolean {
+  return /^(0+(\.0+)?|-\d+(\.\d+)?)$/.test(text?.trim() ?? "");
+}
+
+/** Gives known keys their own letter case. It changes the tree, so that every later check finds them. */
+function respell({ entries }: MapNode, known: string[]): void {
+  for (const [key, entry] of [...entries]) {
+    const proper = matchWord(key, known);
+    if (proper === undefined || entries.has(proper)) continue;
+    entries.delete(key);
+    entries.set(proper, entry);
+  }
 }
 
 function nodeOf(value: unknown, at: number): Node {
@@ -87,7 +101,11 @@ export class Reader {
     if (chosen.text) {
       return chosen.error(`unknown ${key} "${chosen.text}"`, didYouMean(chosen.text, words) ?? `use ${oneOf(words)}`);
     }
-    if (absent && isEmpty(chosen.node, absent)) return this.#value(absent, place);
+    if (absent && isEmpty(chosen.node, absent)) {
+      const node = place.node as MapNode;
+      const entries = new Map([...node.entries].filter(([name]) => name !== key));
+      return this.#value(absent, place.holding({ ...node, entries }));
+    }
     return place.error(`needs "${key}"`, `use ${oneOf(words)}`);
   }
 
@@ -103,6 +121,7 @@ export class Reader {
   #group(schema: TSchema, place: TreePlace): object {
     const properties: Record<string, TSchema> = schema.properties;
     const known = Object.keys(properties);
+    if (rulesOf(schema).lenient) respell(place.node as MapNode, known);
     for (const key of place.keys()) {
       if (Object.hasOwn(properties, key) || key.startsWith("x-")) continue;
       const hint = didYouMean(key, known) ?? (known.length > 0 ? `the keys here are ${known.join(", ")}` : undefined);
@@ -121,7 +140,9 @@ export class Reader {
 
   #property(schema: TSchema, required: boolean, key: string, parent: TreePlace): unknown {
     const place = parent.at(key);
-    if (!isEmpty(place.node, schema)) return this.#value(schema, place);
+    if (rulesOf(schema).zeroIsDefault && isZeroOrLess(place)) {
+      place.warn(`must be more than 0, so the default${schema.default ? ` of ${schema.default}` : ""} is used`);
+    } else if (!isEmpty(place.node, schema)) return this.#value(schema, place);
     const isGroup = schema.additionalProperties === false;
     const fallback = schema.default ?? (isGroup && (required || place.written) ? {} : undefined);
     if (fallback !== undefined) return this.#value(schema, place.holding(nodeOf(fallback, place.keyAt)));

@@ -56,7 +56,7 @@ const lenient = (params: TObject): TObject => withRules(params, { lenient: true 
 function collectorSettings(type: string, definition: CollectorDefinition) {
   const properties = {
     type: choice("The kind of collector.", [type]),
-    topics: map("Each alias under which payloads are published, and its source.", definition.source),
+    topics: map("Each alias under which payloads are published, and its source.", definition.source, { default: {} }),
     params: lenient(definition.params),
   };
   return group(definition.summary, properties, ({ params, topics }, place) => {

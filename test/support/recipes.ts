@@ -17,8 +17,11 @@ export function dotEnvIn(folder) {
 export async function startBroker() {
   const port = await freePort();
   await startDaemon(`broker: { port: ${port}, user: home, pass: broker-pass }`);
-  const watcher = await subscribe(port, "#", { username: "home", password: "broker-pass" });
+  const login = { username: "home", password: "broker-pass" };
+  const watcher = await subscribe(port, "#", login);
   return Object.assign(watcher, {
+    port,
+    login,
     values: { MQTT_URL: `127.0.0.1:${port}`, MQTT_USER: "home", MQTT_PASS: "broker-pass" },
     state: async (id, count) => (await watcher.waitFor(`homeassistant/sensor/${id}/state`, count)).at(-1),
   });

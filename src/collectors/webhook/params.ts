@@ -13,6 +13,7 @@ import {
   secret,
   text,
   withRules,
+  zeroIsDefault,
 } from "../../component/params.js";
 import { decodePath } from "../../net/listener/call.js";
 import { checkSubnet } from "./client.js";
@@ -29,7 +30,7 @@ export const source = converted(
 );
 
 export const params = group("Where to listen, whom to let in and what to answer.", {
-  port: port("The TCP port. Collectors may share one.", 8080),
+  port: zeroIsDefault(port("The TCP port. Collectors may share one.", 8080)),
   host: optional(text("The address to listen on. Default: every interface, IPv4 and IPv6.")),
   provider: optional(
     choice(
@@ -54,13 +55,15 @@ export const params = group("Where to listen, whom to let in and what to answer.
     }),
   ),
   max_body_mb: optional(
-    number("The largest body in MB, after decompression. Default: 2, or the provider's.", {
-      minimum: 0.001,
-      maximum: 256,
-    }),
+    zeroIsDefault(
+      number("The largest body in MB, after decompression. Default: 2, or the provider's.", {
+        minimum: 0.001,
+        maximum: 256,
+      }),
+    ),
   ),
-  rps: number("Authenticated requests a second, over time.", { default: 500, minimum: 0.001 }),
-  burst: integer("Authenticated requests that may come at once.", { default: 1000, minimum: 1 }),
+  rps: zeroIsDefault(number("Authenticated requests a second, over time.", { default: 500, minimum: 0.001 })),
+  burst: zeroIsDefault(integer("Authenticated requests that may come at once.", { default: 1000, minimum: 1 })),
   dedupe_ttl: optional(
     duration(
       "How long a repeat is no event; 0 is off. Default: the provider's, or 5m but off for GETs and empty bodies.",

@@ -1,5 +1,5 @@
 // The settings of HTTP clients. No error quotes a value, since any part of one may be a secret.
-import { converted, durationOrDefault, map, optional, type Place, withRules } from "../../component/params.js";
+import { converted, duration, map, optional, type Place, withRules, zeroIsDefault } from "../../component/params.js";
 import { LangError } from "../../lang/error.js";
 import { tlsParams } from "../tls.js";
 import { CONTROL, FRAMING, TOKEN } from "./headers.js";
@@ -71,7 +71,9 @@ export function httpHeaders(description: string) {
 
 /** The params of every component that makes requests, named as in HttpRequest. */
 export const clientParams = {
-  timeout: durationOrDefault("How long one request may take, from connecting to the answer's last byte.", "10s"),
+  timeout: zeroIsDefault(
+    duration("How long one request may take, from connecting to the answer's last byte.", { default: "10s" }),
+  ),
   tls: optional(tlsParams),
 };
 

@@ -8,6 +8,8 @@ const SCHEMES = {
   ssl: "mqtts",
   tls: "mqtts",
   mqtts: "mqtts",
+  tcps: "mqtts",
+  "mqtt+ssl": "mqtts",
   ws: "ws",
   wss: "wss",
 } as const;
