@@ -1,8 +1,9 @@
 import { effect } from "@preact/signals";
 import { render } from "preact";
 import { fileName, watchDaemon } from "./model/daemon.js";
-import { isDirty, keepDraft, save } from "./model/draft.js";
+import { fileIsBlank, isDirty, keepDraft, save } from "./model/draft.js";
 import { watchProblems } from "./model/problems.js";
+import { pane } from "./model/view.js";
 import { Workspace } from "./shell/workspace.js";
 
 keepDraft();
@@ -11,6 +12,11 @@ watchProblems();
 
 effect(() => {
   document.title = `${isDirty.value ? "• " : ""}${fileName.value ? `${fileName.value} · ` : ""}siphon`;
+});
+
+// On a narrow screen, a newcomer should see the welcome and not a blank page.
+effect(() => {
+  if (fileIsBlank.value && !isDirty.peek()) pane.value = "flow";
 });
 
 addEventListener("keydown", (event) => {

@@ -41,7 +41,7 @@ export function DeadTool() {
   const isFiltered = Object.values(filter).some(Boolean);
   return (
     <>
-      <div class="toolbar">
+      <div class="toolbar dead-filters">
         {FILTERS.map((name) => (
           <Select
             key={name}
@@ -53,12 +53,14 @@ export function DeadTool() {
           />
         ))}
         <span class="spacer" />
-        <Button busy={letters.length === 0} onClick={repairAll("replay")}>
-          Replay all
-        </Button>
-        <Button busy={letters.length === 0} onClick={repairAll("drop")}>
-          Drop all
-        </Button>
+        <div class="row">
+          <Button busy={letters.length === 0} onClick={repairAll("replay")}>
+            Replay all
+          </Button>
+          <Button busy={letters.length === 0} onClick={repairAll("drop")}>
+            Drop all
+          </Button>
+        </div>
       </div>
       {refusal && <Banner tone="error">{refusal.message}</Banner>}
       {letters.length > 0 && <Letters letters={letters} onRepair={setRepair} />}

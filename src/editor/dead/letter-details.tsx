@@ -6,6 +6,7 @@ import { tryEvent } from "../try/trial.js";
 import { Banner } from "../ui/banner.js";
 import { Button } from "../ui/button.js";
 import { dateOf } from "../ui/format.js";
+import { Located } from "../ui/located.js";
 import { useAction } from "../ui/use-action.js";
 import { isMessage, type Repair } from "./repair-dialog.js";
 
@@ -47,7 +48,9 @@ export function LetterDetails({ letter: listed, onRepair }: { letter: ShownLette
         <p class="muted">
           #{letter.id} · {letter.stage} · {dateOf(letter.time)}
         </p>
-        <p class="error-text">{letter.error}</p>
+        <p class="error-text">
+          <Located message={letter.error} />
+        </p>
       </div>
       {letter.item !== undefined && <Payload title="Item" shown={{ payload: letter.item }} />}
       <Payload title={isMessage(letter) ? "Message" : "Payload"} shown={letter}>

@@ -8,7 +8,7 @@ import {
 import { hoverTooltip } from "@codemirror/view";
 import { render } from "preact";
 import { schema } from "../model/daemon.js";
-import { outline, restingText } from "../model/problems.js";
+import { catchUp, outline } from "../model/problems.js";
 import { type Help, helpAt } from "../yaml/help.js";
 import { type Suggestion, suggestions } from "../yaml/suggest.js";
 import { HelpCard } from "./help-card.js";
@@ -46,8 +46,8 @@ function complete(context: CompletionContext): CompletionResult | null {
 }
 
 const hoverHelp = hoverTooltip(
-  ({ state }, position) => {
-    if (state.doc.toString() !== restingText.value) return null;
+  (_, position) => {
+    catchUp();
     const { entry, path, help } = helpAt(outline.value, schema.value, position) ?? {};
     if (!entry || !help?.description) return null;
     const word = position <= entry.keyTo ? { from: entry.from, to: entry.keyTo } : entry.value?.text && entry.value;

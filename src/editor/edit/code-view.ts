@@ -1,4 +1,5 @@
 // CodeMirror, tied to the draft.
+
 import { acceptCompletion, closeBrackets, closeBracketsKeymap } from "@codemirror/autocomplete";
 import { defaultKeymap, history, historyKeymap, indentWithTab, isolateHistory } from "@codemirror/commands";
 import { bracketMatching, foldGutter, foldKeymap, indentOnInput } from "@codemirror/language";
@@ -19,10 +20,15 @@ import { effect, signal } from "@preact/signals";
 import { text } from "../model/draft.js";
 import { changesBetween } from "../model/merge.js";
 import { checked } from "../model/problems.js";
-import { wantedPlace } from "../model/view.js";
+import { isNarrow, pane, wantedPlace } from "../model/view.js";
 import { configLanguage } from "../yaml/language.js";
 import { assistance } from "./assist.js";
+import { hangingIndent } from "./hanging-indent.js";
 import { diagnosticOf, marks, positionOf } from "./marks.js";
+import { typeOver } from "./type-over.js";
+
+/** For this many milliseconds after Escape, Tab moves the focus. */
+const TO_LEAVE = 3000;
 
 export const cursor = signal({ position: 0, line: 1, column: 1, hasFocus: false });
 
@@ -41,14 +47,18 @@ const extensions = () => [
   [lineNumbers(), foldGutter({ markerDOM: foldMark }), highlightActiveLine(), highlightActiveLineGutter()],
   [history(), drawSelection(), indentOnInput(), bracketMatching(), closeBrackets(), search({ top: true })],
   highlightSpecialChars({ addSpecialChars: /[\u00A0\uFFFD]/ }),
-  placeholder("Type here. Ctrl+Space shows what may follow."),
-  [configLanguage, marks, assistance],
+  placeholder("Type or paste a config here."),
+  [configLanguage, marks, hangingIndent, typeOver, assistance],
   keymap.of([
     ...[closeBracketsKeymap, defaultKeymap, searchKeymap, historyKeymap, foldKeymap].flat(),
     { key: "F8", run: nextDiagnostic },
     { key: "Tab", run: acceptCompletion },
     indentWithTab,
   ]),
+  // CodeMirror does this only for an Escape that has closed nothing, which one cannot always see.
+  EditorView.domEventObservers({
+    keydown: ({ key }, view) => void (key === "Escape" && view.setTabFocusMode(TO_LEAVE)),
+  }),
   EditorView.updateListener.of(({ state, view, docChanged, selectionSet, focusChanged }) => {
     if (docChanged) text.value = state.doc.toString();
     if (!docChanged && !selectionSet && !focusChanged) return;
@@ -75,7 +85,8 @@ export function mountEditor(parent: HTMLElement): () => void {
     }),
     effect(() => {
       const place = wantedPlace.value;
-      if (!place) return;
+      if (!place || (isNarrow.value && pane.value !== "config")) return;
+      wantedPlace.value = undefined;
       // By the next frame, a pane that was hidden has its size.
       requestAnimationFrame(() => {
         const anchor = positionOf(view.state.doc, place.line, place.column);

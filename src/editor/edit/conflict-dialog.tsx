@@ -13,7 +13,6 @@ export function ConflictDialog() {
     comparing.value = undefined;
   };
   const choose = (chosen: string, then: () => void) => (): void => {
-    close();
     rebase(chosen);
     then();
   };

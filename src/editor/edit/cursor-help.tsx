@@ -14,7 +14,8 @@ export function CursorHelp() {
   const { path, help } = helpAt(outline.value, schema.value, position) ?? {};
   return (
     <p class="cursor-help clipped" title={help?.description}>
-      {path && <code class="help-title">{path}</code>} <Prose text={help?.description ?? ""} />
+      {path && <code class="help-title">{path}</code>}{" "}
+      <Prose text={help?.description ?? (path ? "" : "Ctrl+Space completes keys, values and names.")} />
     </p>
   );
 }

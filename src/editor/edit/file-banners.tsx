@@ -1,5 +1,5 @@
 import { fileName, status } from "../model/daemon.js";
-import { comparing, failure, inConflict, isDirty, text, unreadable } from "../model/draft.js";
+import { comparing, failure, fileIsBlank, inConflict, isDirty, unreadable } from "../model/draft.js";
 import { checked, problemIn } from "../model/problems.js";
 import { Banner } from "../ui/banner.js";
 import { Button } from "../ui/button.js";
@@ -11,12 +11,12 @@ function Reasons({ lines }: { lines: string[] }) {
   const errors = lines.map(problemIn).filter(({ severity }) => severity === "error");
   const unlisted = errors.filter(({ line, column }) => !listed.has(`${line}:${column}`));
   if (unlisted.length > 0) return <ProblemList problems={unlisted} />;
-  return errors.length > 0 ? "The errors are listed below." : null;
+  return errors.length > 0 ? "see the errors below." : null;
 }
 
 export function FileBanners() {
   const { refusal = [], loaded_at } = status.value?.config ?? {};
-  const isRefused = refusal.length > 0 && !failure.value && text.value.trim() !== "";
+  const isRefused = refusal.length > 0 && !failure.value && !fileIsBlank.value;
   return (
     <>
       {unreadable.value && <Banner tone="error">{unreadable.value}</Banner>}
@@ -30,13 +30,14 @@ export function FileBanners() {
         </Banner>
       )}
       {failure.value && (
-        <Banner tone="error" title="Not saved.">
+        <Banner tone="error" title="Not saved:">
           {failure.value.problems.length > 0 ? <Reasons lines={failure.value.problems} /> : failure.value.message}
         </Banner>
       )}
       {isRefused && (
         <Banner tone="error" title={`The saved ${fileName.value} was refused.`}>
-          {loaded_at ? "The config before keeps running. " : "Nothing runs until it is mended. "}
+          {loaded_at ? "The config before keeps running" : "Nothing runs until it is mended"}
+          {isDirty.value ? "." : ": "}
           {!isDirty.value && <Reasons lines={refusal} />}
         </Banner>
       )}

@@ -2,7 +2,7 @@ import { signal } from "@preact/signals";
 import { link } from "../model/api.js";
 import { idOf, isFailing, parts, status } from "../model/daemon.js";
 import { checked } from "../model/problems.js";
-import { flowIsTall, isNarrow, selectedPart } from "../model/view.js";
+import { flowIsTall, isNarrow, openTool, selectedPart } from "../model/view.js";
 import { Banner } from "../ui/banner.js";
 import { Button } from "../ui/button.js";
 import { GraphView } from "./graph-view.js";
@@ -53,7 +53,12 @@ export function FlowPane() {
         )}
       </div>
       {Object.entries(status.value?.faults ?? {}).map(([what, cause]) => (
-        <Banner key={what} tone="error" title={`${what} is failing:`}>
+        <Banner
+          key={what}
+          tone="error"
+          title={`${what} is failing:`}
+          action={what.startsWith("oauth ") && <Button onClick={() => openTool("accounts")}>Accounts</Button>}
+        >
           {cause}
         </Banner>
       ))}

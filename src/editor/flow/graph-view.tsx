@@ -1,18 +1,18 @@
 import { computed } from "@preact/signals";
 import { useLayoutEffect, useMemo, useRef, useState } from "preact/hooks";
 import { graph, idOf, parts } from "../model/daemon.js";
-import { selectedPart } from "../model/view.js";
+import { isNarrow, selectedPart } from "../model/view.js";
 import { Button } from "../ui/button.js";
 import { rove } from "../ui/roving.js";
 import { throughputOf } from "./figures.js";
-import { layoutOf, NODE } from "./layout.js";
+import { layoutOf, NODE_HEIGHT } from "./layout.js";
 import { PartButton } from "./part-button.js";
 
 /** Smaller text could not be read, so from here on the graph scrolls. */
-const SMALLEST_FIT = 0.72;
+const SMALLEST_FIT = 0.7;
 const [SMALLEST, LARGEST, ZOOM_STEP] = [0.25, 1.5, 1.25];
 
-const layout = computed(() => graph.value && layoutOf(graph.value));
+const layout = computed(() => graph.value && layoutOf(graph.value, isNarrow.value));
 
 function useWidth() {
   const [element, [width, setWidth]] = [useRef<HTMLDivElement>(null), useState(0)];
@@ -40,9 +40,11 @@ export function GraphView() {
   const [viewport, room] = useWidth();
   const [zoom, setZoom] = useState<number>();
   const busy = useBusyParts();
-  const { width = 0, height = 0, corners = [], wires = [] } = layout.value ?? {};
+  const { width = 0, height = 0, nodeWidth, corners = [], wires = [] } = layout.value ?? {};
   const byId = new Map(parts.value.map((part) => [idOf(part), part]));
   const scale = zoom ?? Math.min(Math.max((room - 1) / width, SMALLEST_FIT), 1);
+  const wholeScale = (): number =>
+    Math.min((room - 1) / width, ((viewport.current?.offsetHeight ?? 0) - 1) / height, 1);
   const zoomBy = (factor: number) => () => setZoom(Math.min(Math.max(scale * factor, SMALLEST), LARGEST));
   const selected = selectedPart.value && byId.has(selectedPart.value) ? selectedPart.value : undefined;
   return (
@@ -74,7 +76,7 @@ export function GraphView() {
                     key={id}
                     part={part}
                     isFirst={at === 0 && !selected}
-                    style={{ left: x, top: y, ...NODE }}
+                    style={{ left: x, top: y, width: nodeWidth, height: NODE_HEIGHT }}
                   />
                 )
               );
@@ -84,7 +86,11 @@ export function GraphView() {
       </div>
       <div class="zoom">
         <Button icon="minus" look="quiet" label="Zoom out" onClick={zoomBy(1 / ZOOM_STEP)} />
-        <Button look="quiet" title="Fit the width" onClick={() => setZoom(undefined)}>
+        <Button
+          look="quiet"
+          title={zoom ? "Fit the width" : "Show all of it"}
+          onClick={() => setZoom(zoom ? undefined : wholeScale())}
+        >
           {Math.round(scale * 100)}%
         </Button>
         <Button icon="plus" look="quiet" label="Zoom in" onClick={zoomBy(ZOOM_STEP)} />

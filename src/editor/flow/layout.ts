@@ -2,8 +2,9 @@ import dagre from "@dagrejs/dagre";
 import type { ShownGraph } from "../../admin/graph.js";
 import type { PartId } from "../model/daemon.js";
 
-export const NODE = { width: 184, height: 52 };
-const MARGIN = 20;
+export const NODE_HEIGHT = 50;
+const ROOMY = { nodeWidth: 212, ranksep: 56, margin: 20 };
+const TIGHT = { nodeWidth: 150, ranksep: 24, margin: 8 };
 
 interface Point {
   x: number;
@@ -21,6 +22,7 @@ export interface Wire {
 export interface Layout {
   width: number;
   height: number;
+  nodeWidth: number;
   /** Each part's top left corner, column by column. */
   corners: Map<PartId, Point>;
   wires: Wire[];
@@ -35,23 +37,24 @@ function curveThrough(points: Point[]): string {
   return segments.join("");
 }
 
-export function layoutOf({ lines, edges }: ShownGraph): Layout {
+export function layoutOf({ lines, edges }: ShownGraph, isNarrow: boolean): Layout {
+  const { nodeWidth, ranksep, margin } = isNarrow ? TIGHT : ROOMY;
   const graph = new dagre.graphlib.Graph().setGraph({
     rankdir: "LR",
-    nodesep: 12,
+    nodesep: 10,
     edgesep: 8,
-    ranksep: 60,
-    marginx: MARGIN,
-    marginy: MARGIN,
+    ranksep,
+    marginx: margin,
+    marginy: margin,
   });
   const ids = Object.keys(lines) as PartId[];
-  for (const id of ids) graph.setNode(id, { ...NODE });
+  for (const id of ids) graph.setNode(id, { width: nodeWidth, height: NODE_HEIGHT });
   for (const { from, to, topic = [] } of edges) {
     graph.setEdge(from, to, { topics: [graph.edge(from, to)?.topics ?? [], topic].flat() });
   }
   dagre.layout(graph);
 
-  const side = ({ x, y }: Point, sign: number): Point => ({ x: x + (sign * NODE.width) / 2, y });
+  const side = ({ x, y }: Point, sign: number): Point => ({ x: x + (sign * nodeWidth) / 2, y });
   const wires = graph.edges().map(({ v, w }) => {
     const { points, topics } = graph.edge(v, w);
     const [start, end] = [graph.node(v), graph.node(w)];
@@ -67,8 +70,8 @@ export function layoutOf({ lines, edges }: ShownGraph): Layout {
     };
   });
   const corners = ids
-    .map((id): [PartId, Point] => [id, { x: graph.node(id).x - NODE.width / 2, y: graph.node(id).y - NODE.height / 2 }])
+    .map((id): [PartId, Point] => [id, { x: graph.node(id).x - nodeWidth / 2, y: graph.node(id).y - NODE_HEIGHT / 2 }])
     .sort(([, a], [, b]) => a.x - b.x || a.y - b.y);
   const { width = 0, height = 0 } = graph.graph();
-  return { width, height, corners: new Map(corners), wires };
+  return { width, height, nodeWidth, corners: new Map(corners), wires };
 }

@@ -29,7 +29,7 @@ export function PartButton({ part, isFirst, style, children }: Props) {
       role="option"
       class={`part ${part.kind} ${isFailing(part) ? "failing" : ""}`}
       style={style}
-      title={Object.values(part.faults)[0] ?? part.last_error?.message ?? idOf(part)}
+      title={`${idOf(part)}\n${Object.values(part.faults)[0] ?? part.last_error?.message ?? ""}`.trim()}
       aria-selected={isSelected}
       tabIndex={isSelected || isFirst ? 0 : -1}
       onClick={() => selectPart(part)}

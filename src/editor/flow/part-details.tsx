@@ -7,7 +7,8 @@ import { tapName } from "../tap/feed.js";
 import { Button } from "../ui/button.js";
 import { exactCount, timeOf } from "../ui/format.js";
 import { Icon } from "../ui/icon.js";
-import { lineOf } from "./select-part.js";
+import { Located } from "../ui/located.js";
+import { placeOf } from "./select-part.js";
 
 export function PartDetails({ part }: { part: PartStatus }) {
   const { kind, name, counts, queued, dead_letters, faults, last_error } = part;
@@ -15,15 +16,16 @@ export function PartDetails({ part }: { part: PartStatus }) {
     aim();
     openTool(tool);
   };
+  const { line, column } = placeOf(part);
   const figures = Object.entries({ ...counts, ...(queued > 0 && { queued }) });
   return (
     <section class={`part-details ${kind}`} aria-label="Selected part">
       <div class="row">
         <Icon name={kind} />
-        <h3 class="clipped">{name}</h3>
+        <h3 class="spacer clipped">{name}</h3>
         <div class="part-actions">
-          <Button icon="config" look="quiet" onClick={() => goTo(lineOf(part))}>
-            Line {lineOf(part)}
+          <Button icon="config" look="quiet" onClick={() => goTo(line, column)}>
+            Line {line}
           </Button>
           <Button icon="tap" look="quiet" onClick={open("tap", () => (tapName.value = name))}>
             Tap
@@ -45,18 +47,18 @@ export function PartDetails({ part }: { part: PartStatus }) {
         {figures.length === 0 && "Nothing has passed since the start."}
         {figures.map(([what, count]) => (
           <span key={what}>
-            <strong>{exactCount(count)}</strong> {what}{" "}
+            {what} <strong>{exactCount(count)}</strong>{" "}
           </span>
         ))}
       </p>
       {Object.entries(faults).map(([what, cause]) => (
         <p key={what} class="error-text">
-          {what} is failing: {cause}
+          {what} is failing: <Located message={cause} />
         </p>
       ))}
       {last_error && !isFailing(part) && (
         <p>
-          <span class="muted">Last error, {timeOf(last_error.time)}:</span> {last_error.message}
+          <span class="muted">Last error, {timeOf(last_error.time)}:</span> <Located message={last_error.message} />
         </p>
       )}
     </section>

@@ -1,16 +1,19 @@
 import type { PartStatus } from "../../admin/status.js";
 import { graph, idOf } from "../model/daemon.js";
-import { outline, restingText } from "../model/problems.js";
+import { catchUp, outline, restingText } from "../model/problems.js";
 import { selectedPart, wantedPlace } from "../model/view.js";
 import { entryOfPart } from "../yaml/names.js";
 
 /** In the editor's text, which may have moved on from the config that is running. */
-export function lineOf(part: PartStatus): number {
+export function placeOf(part: PartStatus): { line: number; column: number } {
   const entry = entryOfPart(outline.value, part.kind, part.name);
-  return entry ? restingText.value.slice(0, entry.from).split("\n").length : (graph.value?.lines[idOf(part)] ?? 1);
+  if (!entry) return { line: graph.value?.lines[idOf(part)] ?? 1, column: 1 };
+  const above = restingText.value.slice(0, entry.from).split("\n");
+  return { line: above.length, column: (above.at(-1)?.length ?? 0) + 1 };
 }
 
 export function selectPart(part: PartStatus): void {
+  catchUp();
   selectedPart.value = idOf(part);
-  wantedPlace.value = { line: lineOf(part), column: 1, focus: false };
+  wantedPlace.value = { ...placeOf(part), focus: false };
 }

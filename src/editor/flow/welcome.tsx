@@ -43,7 +43,8 @@ sinks:
 }
 
 function begin(): void {
-  text.value = example();
+  const comments = text.value.match(/^ *#.*/gm) ?? [];
+  text.value = [...comments, example()].join("\n");
   goTo(1);
 }
 

@@ -44,7 +44,7 @@ export async function call(route: string, { query, patience = PATIENCE, ...init 
   // An error that is not in the daemon's words comes from a proxy.
   if (!response || (response.status >= 500 && !answer.error)) {
     link.value = "away";
-    throw new Refusal("the daemon does not answer");
+    throw new Refusal("the daemon did not answer");
   }
   link.value = response.status === 401 ? "logged out" : "up";
   if (response.ok) return response;

@@ -19,6 +19,7 @@ export const failure = signal<Refusal>();
 export const comparing = signal<"conflict" | "history">();
 
 export const isDirty = computed(() => file.value !== undefined && text.value !== file.value.text);
+export const fileIsBlank = computed(() => file.value?.text.trim() === "");
 export const inConflict = computed(() => file.value !== undefined && basis.value !== file.value.text);
 
 let queue: Promise<unknown> = Promise.resolve();
@@ -35,6 +36,7 @@ export function rebase(next: string): void {
   batch(() => {
     text.value = next;
     basis.value = file.value?.text ?? "";
+    if (comparing.value === "conflict") comparing.value = undefined;
   });
 }
 

@@ -14,6 +14,11 @@ export const restingText = signal("");
 export const outline = computed(() => outlineOf(restingText.value));
 export const checked = signal<{ text: string; problems: Problem[] }>();
 
+/** For what the user asks for now, and must not get from the text of a moment ago. */
+export function catchUp(): void {
+  restingText.value = text.value;
+}
+
 /** Reads `FILE:LINE:COL message`. A line without a place gets line 0. */
 export function problemIn(formatted: string): Problem {
   const [, line = 0, column = 0, warning, message = formatted] =
@@ -34,6 +39,8 @@ export function watchProblems(): void {
     const show = (problems: Problem[]): void => {
       if (isWanted) checked.value = { text: asked, problems };
     };
+    // A page that is still blank is no mistake.
+    if (asked === "") return show([]);
     ask<Verdict>("POST api/check", { body: encodeText(current, asked) }).then(
       ({ problems }) => show(problems),
       (error) => link.value === "up" && show([problemIn(refusalOf(error).message)]),

@@ -1,6 +1,7 @@
 import type { ShownTrace } from "../../admin/show.js";
 import { countOf } from "../../config/summary.js";
 import { Icon } from "../ui/icon.js";
+import { Located } from "../ui/located.js";
 import { Value } from "../ui/value.js";
 
 type Step = ShownTrace["steps"][number];
@@ -28,7 +29,7 @@ function Row({ step: { what, name, text } }: { step: Step }) {
   return (
     <div class={`step ${what} ${tone ?? ""}`}>
       <dt>{label}</dt>
-      <dd>{tone ? text : <Value text={text ?? ""} />}</dd>
+      <dd>{tone ? <Located message={text ?? ""} /> : <Value text={text ?? ""} />}</dd>
     </div>
   );
 }

@@ -1,4 +1,4 @@
-import { outline } from "../model/problems.js";
+import { catchUp, outline } from "../model/problems.js";
 import { Button } from "../ui/button.js";
 import { Empty } from "../ui/empty.js";
 import { MODIFIER } from "../ui/format.js";
@@ -22,6 +22,7 @@ export function TryTool() {
     );
   }
   const run = (): void => {
+    catchUp();
     trial.value = { ...trial.value, entry };
     lastRun.value = trial.value;
   };
@@ -39,7 +40,7 @@ export function TryTool() {
           Run <kbd class="wide-only">{MODIFIER}Enter</kbd>
         </Button>
         <span class="spacer" />
-        <span class="muted">Nothing is sent or stored</span>
+        <span class="muted wide-only">Nothing is sent or stored</span>
       </div>
       <div class="halves">
         <fieldset

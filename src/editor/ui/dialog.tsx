@@ -19,7 +19,12 @@ export function Dialog({ title, wide, onClose, actions, children }: Props) {
     return () => dialog?.close();
   }, []);
   return (
-    <dialog ref={element} class={wide ? "dialog wide" : "dialog"} aria-labelledby={titleId} onClose={onClose}>
+    <dialog
+      ref={element}
+      class={wide ? "dialog wide" : "dialog"}
+      aria-labelledby={titleId}
+      onClose={() => element.current && onClose()}
+    >
       <header>
         <h2 id={titleId}>{title}</h2>
         <Button icon="close" look="quiet" label="Close" onClick={onClose} />

@@ -1,0 +1,18 @@
+import { fileName, status } from "../model/daemon.js";
+import { goTo } from "../model/view.js";
+
+/** A message in which a place in the config, such as `config.yaml:12:5`, leads there. */
+export function Located({ message }: { message: string }) {
+  const [before, ...rest] = message.split(`${status.peek()?.config.file}:`);
+  const [, line, column, after] = /^(\d+):(\d+)(.*)/s.exec(rest.length === 1 ? `${rest[0]}` : "") ?? [];
+  if (!line) return <>{message}</>;
+  return (
+    <>
+      {before}
+      <button type="button" class="link" onClick={() => goTo(Number(line), Number(column))}>
+        {`${fileName.value}:${line}:${column}`}
+      </button>
+      {after}
+    </>
+  );
+}
