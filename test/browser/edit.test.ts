@@ -203,3 +203,14 @@ test("with no config, the example that is offered can be tried and saved", async
   await ui.save();
   expect(await daemon.api("GET /api/status")).toMatchObject({ ok: true, warnings: [], pipeline_count: 1 });
 });
+
+test("a status that is refused is shown, and the config can still be edited", async () => {
+  const { daemon, ui } = await open();
+  const json = { ok: false, error: "the store is out of reach" };
+  await ui.page.route("**/api/status", (route) => route.fulfill({ status: 503, json }));
+  await ui.page.reload();
+  await shows(ui.health, json.error);
+  await ui.append("# all the same");
+  await ui.save();
+  expect(daemon.text()).toMatch(/# all the same$/);
+});

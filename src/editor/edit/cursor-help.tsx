@@ -15,7 +15,7 @@ export function CursorHelp() {
   return (
     <p class="cursor-help clipped" title={help?.description}>
       {path && <code class="help-title">{path}</code>}{" "}
-      <Prose text={help?.description ?? (path ? "" : "Ctrl+Space completes keys, values and names.")} />
+      <Prose text={help?.description ?? (path ? "" : "The setting at the cursor is explained here.")} />
     </p>
   );
 }

@@ -5,7 +5,7 @@ import { ProblemList } from "./problem-list.js";
 
 export function ProblemsPanel() {
   if (!checked.value) return null;
-  const { problems } = checked.value;
+  const { text, problems } = checked.value;
   const [errors = [], warnings = []] = ["error", "warning"].map((wanted) =>
     problems.filter(({ severity }) => severity === wanted),
   );
@@ -16,8 +16,8 @@ export function ProblemsPanel() {
   return (
     <section class="problems" aria-label="Problems">
       <output>
-        {problems.length === 0 && <Icon name="ok" />}
-        {counts.filter(Boolean).join(", ") || "No problems"}
+        {problems.length === 0 && text !== "" && <Icon name="ok" />}
+        {counts.filter(Boolean).join(", ") || (text === "" ? "Nothing to check yet" : "No problems")}
       </output>
       <ProblemList problems={[...errors, ...warnings]} />
     </section>

@@ -1,6 +1,6 @@
 import { signal } from "@preact/signals";
 import { link } from "../model/api.js";
-import { idOf, isFailing, parts, status } from "../model/daemon.js";
+import { idOf, isFailing, parts, status, statusFault } from "../model/daemon.js";
 import { checked } from "../model/problems.js";
 import { flowIsTall, isNarrow, openTool, selectedPart } from "../model/view.js";
 import { Banner } from "../ui/banner.js";
@@ -10,6 +10,7 @@ import { ListView } from "./list-view.js";
 import { PartDetails } from "./part-details.js";
 import { selectPart } from "./select-part.js";
 import { Welcome } from "./welcome.js";
+import { Zoom } from "./zoom.js";
 
 const prefersList = signal<boolean>();
 
@@ -20,7 +21,7 @@ export function FlowPane() {
   const nextFailing = failing[((selected ? failing.indexOf(selected) : -1) + 1) % failing.length];
   const View = parts.value.length > 0 ? (asList ? ListView : GraphView) : checked.value && Welcome;
   return (
-    <section class={`pane flow-pane ${link.value === "up" ? "" : "stale"}`} aria-label="Flow">
+    <section class={`pane flow-pane ${link.value === "up" && !statusFault.value ? "" : "stale"}`} aria-label="Flow">
       <div class="toolbar">
         <h2>Flow</h2>
         {nextFailing && (
@@ -29,6 +30,7 @@ export function FlowPane() {
           </button>
         )}
         <span class="spacer" />
+        {View === GraphView && <Zoom />}
         <Button
           icon="flow"
           look="quiet"

@@ -1,29 +1,20 @@
-import { computed } from "@preact/signals";
-import { useLayoutEffect, useMemo, useRef, useState } from "preact/hooks";
-import { graph, idOf, parts } from "../model/daemon.js";
-import { isNarrow, selectedPart } from "../model/view.js";
-import { Button } from "../ui/button.js";
+import { useLayoutEffect, useMemo, useRef } from "preact/hooks";
+import { idOf, parts } from "../model/daemon.js";
+import { selectedPart } from "../model/view.js";
 import { rove } from "../ui/roving.js";
 import { throughputOf } from "./figures.js";
-import { layoutOf, NODE_HEIGHT } from "./layout.js";
+import { NODE_HEIGHT, type Wire } from "./layout.js";
 import { PartButton } from "./part-button.js";
+import { layout, room, scale } from "./zoom.js";
 
-/** Smaller text could not be read, so from here on the graph scrolls. */
-const SMALLEST_FIT = 0.7;
-const [SMALLEST, LARGEST, ZOOM_STEP] = [0.25, 1.5, 1.25];
-
-const layout = computed(() => graph.value && layoutOf(graph.value, isNarrow.value));
-
-function useWidth() {
-  const [element, [width, setWidth]] = [useRef<HTMLDivElement>(null), useState(0)];
-  useLayoutEffect(() => {
-    const measure = (): void => setWidth(element.current?.clientWidth ?? 0);
-    const observer = new ResizeObserver(measure);
-    if (element.current) observer.observe(element.current);
-    measure();
-    return () => observer.disconnect();
-  }, []);
-  return [element, width] as const;
+function watchRoom(viewport: HTMLElement): () => void {
+  const measure = (): void => {
+    room.value = { width: viewport.clientWidth, height: viewport.offsetHeight };
+  };
+  const observer = new ResizeObserver(measure);
+  observer.observe(viewport);
+  measure();
+  return () => observer.disconnect();
 }
 
 /** The parts whose count has risen since the status before. */
@@ -37,63 +28,35 @@ function useBusyParts(): Set<string> {
 }
 
 export function GraphView() {
-  const [viewport, room] = useWidth();
-  const [zoom, setZoom] = useState<number>();
+  const viewport = useRef<HTMLDivElement>(null);
+  useLayoutEffect(() => (viewport.current ? watchRoom(viewport.current) : undefined), []);
   const busy = useBusyParts();
   const { width = 0, height = 0, nodeWidth, corners = [], wires = [] } = layout.value ?? {};
   const byId = new Map(parts.value.map((part) => [idOf(part), part]));
-  const scale = zoom ?? Math.min(Math.max((room - 1) / width, SMALLEST_FIT), 1);
-  const wholeScale = (): number =>
-    Math.min((room - 1) / width, ((viewport.current?.offsetHeight ?? 0) - 1) / height, 1);
-  const zoomBy = (factor: number) => () => setZoom(Math.min(Math.max(scale * factor, SMALLEST), LARGEST));
   const selected = selectedPart.value && byId.has(selectedPart.value) ? selectedPart.value : undefined;
+  const lookOf = ({ from, to }: Wire): string =>
+    `wire ${from === selected || to === selected ? "selected" : ""} ${busy.has(from) && busy.has(to) ? "busy" : ""}`;
   return (
-    <div class="graph">
-      <div class="graph-viewport" ref={viewport}>
-        <div class="graph-frame" style={{ width: width * scale, height: height * scale }}>
-          <div
-            role="listbox"
-            aria-label="Parts"
-            style={{ width, height, transform: `scale(${scale})` }}
-            onKeyDown={rove}
-          >
-            <svg width={width} height={height} aria-hidden="true">
-              {wires.map(({ from, to, topics, path }) => (
-                <path
-                  key={`${from}\n${to}`}
-                  d={path}
-                  class={`wire ${from === selected || to === selected ? "selected" : ""} ${busy.has(from) && busy.has(to) ? "busy" : ""}`}
-                >
-                  <title>{topics.join(", ")}</title>
-                </path>
-              ))}
-            </svg>
-            {[...corners].map(([id, { x, y }], at) => {
-              const part = byId.get(id);
-              return (
-                part && (
-                  <PartButton
-                    key={id}
-                    part={part}
-                    isFirst={at === 0 && !selected}
-                    style={{ left: x, top: y, width: nodeWidth, height: NODE_HEIGHT }}
-                  />
-                )
-              );
-            })}
-          </div>
-        </div>
-      </div>
-      <div class="zoom">
-        <Button icon="minus" look="quiet" label="Zoom out" onClick={zoomBy(1 / ZOOM_STEP)} />
-        <Button
-          look="quiet"
-          title={zoom ? "Fit the width" : "Show all of it"}
-          onClick={() => setZoom(zoom ? undefined : wholeScale())}
+    <div class="graph" ref={viewport}>
+      <div class="graph-frame" style={{ width: width * scale.value, height: height * scale.value }}>
+        <div
+          role="listbox"
+          aria-label="Parts"
+          style={{ width, height, transform: `scale(${scale.value})` }}
+          onKeyDown={rove}
         >
-          {Math.round(scale * 100)}%
-        </Button>
-        <Button icon="plus" look="quiet" label="Zoom in" onClick={zoomBy(ZOOM_STEP)} />
+          <svg width={width} height={height} aria-hidden="true">
+            {wires.map((wire) => (
+              <path key={`${wire.from}\n${wire.to}`} d={wire.path} class={lookOf(wire)}>
+                <title>{wire.topics.join(", ")}</title>
+              </path>
+            ))}
+          </svg>
+          {[...corners].map(([id, { x, y }], at) => {
+            const [part, style] = [byId.get(id), { left: x, top: y, width: nodeWidth, height: NODE_HEIGHT }];
+            return part && <PartButton key={id} part={part} isFirst={at === 0 && !selected} style={style} />;
+          })}
+        </div>
       </div>
     </div>
   );

@@ -1,6 +1,6 @@
 import { cursor } from "../edit/code-view.js";
 import { link } from "../model/api.js";
-import { status } from "../model/daemon.js";
+import { status, statusFault } from "../model/daemon.js";
 import { file, fileIsBlank } from "../model/draft.js";
 import { spanOf } from "../ui/format.js";
 
@@ -8,6 +8,7 @@ const LINE_ENDS: Record<string, string> = { "\n": "LF", "\r\n": "CRLF", "\r": "C
 
 function health(): [tone: string, words: string] {
   if (link.value !== "up") return ["warning", link.value === "away" ? "No connection" : "Logged out"];
+  if (statusFault.value) return ["error", statusFault.value];
   if (!status.value) return ["", "Connecting"];
   if (fileIsBlank.value && !status.value.config.loaded_at) return ["", "Nothing is configured yet"];
   return [status.value.ok ? "ok" : "error", status.value.message.replace(/^running/, "Running")];
