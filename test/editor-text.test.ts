@@ -5,6 +5,8 @@ import { jsonSchema } from "../src/config/json-schema.ts";
 import { decodeFile } from "../src/config/text.ts";
 import { decodeText, encodeText } from "../src/editor/model/file-text.ts";
 import { merged } from "../src/editor/model/merge.ts";
+import { helpAt } from "../src/editor/yaml/help.ts";
+import { outlineOf } from "../src/editor/yaml/outline.ts";
 import { suggestions } from "../src/editor/yaml/suggest.ts";
 
 const resaved = (bytes, change = (text) => text) => {
@@ -49,8 +51,17 @@ test.each([
   expect(merged("a\nb\nc\n", mine, theirs)).toBe(both);
 });
 
+const schema = JSON.parse(JSON.stringify(jsonSchema()));
+
+test.each([
+  ["pipelines: [{ sin‸ks: [out] }]", /^Where the output goes/],
+  ["pipelines: [{ sinks: [{ format: ex‸pr }] }]", /^Sends an expression's value/],
+  ["sinks: { re‸lay: { type: bus } }", /^Publishes each message to other pipelines/],
+])("the help in %j matches %s", (text, wanted) => {
+  expect(helpAt(outlineOf(text.replace("‸", "")), schema, text.indexOf("‸")).help.description).toMatch(wanted);
+});
+
 describe("completion", () => {
-  const schema = JSON.parse(JSON.stringify(jsonSchema()));
   const PARTS =
     "collectors:\n  c: { type: file, topics: { raw: x } }\nsinks:\n  out: { type: bus, params: { topic: next } }\n";
   const offered = (text) => suggestions(...text.split("‸"), schema).map(({ label }) => label);

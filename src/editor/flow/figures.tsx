@@ -21,6 +21,8 @@ export function Troubles({ part }: { part: PartStatus }) {
 }
 
 export function Throughput({ part }: { part: PartStatus }) {
+  // A bus delivers nothing: what it forwards is counted by the pipelines that read it.
+  if (part.kind === "sink" && part.type === "bus") return null;
   return (
     <span class="throughput" title={`${MAIN_COUNTS[part.kind]} since the start`}>
       {shortCount(throughputOf(part))}

@@ -4,7 +4,11 @@ import type { PartId } from "../model/daemon.js";
 
 export const NODE_HEIGHT = 50;
 const ROOMY = { nodeWidth: 212, ranksep: 56, margin: 20 };
+const DEEP = { nodeWidth: 168, ranksep: 32, margin: 16 };
 const TIGHT = { nodeWidth: 150, ranksep: 24, margin: 8 };
+const ROOMY_COLUMNS = 3;
+/** A wire that leads back runs this much lower, so that it does not hide behind the one that led there. */
+const RETURN_DROP = 12;
 
 interface Point {
   x: number;
@@ -37,8 +41,7 @@ function curveThrough(points: Point[]): string {
   return segments.join("");
 }
 
-export function layoutOf({ lines, edges }: ShownGraph, isNarrow: boolean): Layout {
-  const { nodeWidth, ranksep, margin } = isNarrow ? TIGHT : ROOMY;
+function arrange({ lines, edges }: ShownGraph, { nodeWidth, ranksep, margin }: typeof ROOMY): Layout {
   const graph = new dagre.graphlib.Graph().setGraph({
     rankdir: "LR",
     nodesep: 10,
@@ -62,16 +65,21 @@ export function layoutOf({ lines, edges }: ShownGraph, isNarrow: boolean): Layou
     // Of dagre's points, every other one lies in a column, in the room that it has left for the wire.
     const crossings = points.slice(1, -1).filter((_, at) => at % 2 === 1);
     const through = crossings.flatMap((point) => [side(point, -sign), side(point, sign)]);
-    return {
-      from: v as PartId,
-      to: w as PartId,
-      topics,
-      path: curveThrough([side(start, sign), ...through, side(end, -sign)]),
-    };
+    const route = [side(start, sign), ...through, side(end, -sign)].map(({ x, y }) => ({
+      x,
+      y: sign < 0 ? y + RETURN_DROP : y,
+    }));
+    return { from: v as PartId, to: w as PartId, topics, path: curveThrough(route) };
   });
   const corners = ids
     .map((id): [PartId, Point] => [id, { x: graph.node(id).x - nodeWidth / 2, y: graph.node(id).y - NODE_HEIGHT / 2 }])
     .sort(([, a], [, b]) => a.x - b.x || a.y - b.y);
   const { width = 0, height = 0 } = graph.graph();
   return { width, height, nodeWidth, corners: new Map(corners), wires };
+}
+
+export function layoutOf(graph: ShownGraph, isNarrow: boolean): Layout {
+  const layout = arrange(graph, isNarrow ? TIGHT : ROOMY);
+  const columns = new Set([...layout.corners.values()].map(({ x }) => x)).size;
+  return isNarrow || columns <= ROOMY_COLUMNS ? layout : arrange(graph, DEEP);
 }

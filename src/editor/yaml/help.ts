@@ -12,7 +12,7 @@ const shown = (value: unknown): string => (typeof value === "string" ? value : J
 export function helpFor(schema: Schema, value?: Outline): Help {
   const { minimum, maximum } = formsOf(schema)[0] ?? {};
   const [meaning, variant] = [schema.meanings?.get(value?.text ?? ""), value && mapSchemaOf(schema, value)];
-  const isVariant = value?.entries.length && formsOf(schema).some(({ allOf }) => allOf);
+  const isVariant = typeof value?.entries[0]?.key === "string" && formsOf(schema).some(({ allOf }) => allOf);
   const facts = {
     "One of": wordsOf(schema).join(", "),
     Default: typeof schema.default === "object" || schema.default === undefined ? "" : shown(schema.default),
