@@ -1,12 +1,11 @@
 import { hash, randomBytes } from "node:crypto";
 import { causeOf } from "../component/cause.js";
 import { type Context, type Receipt, Unavailable } from "../component/context.js";
+import { digestOf } from "../component/digest.js";
 import type { Input } from "../pipeline/effects.js";
 import { tickEvent } from "../pipeline/held.js";
-import type { Job, Store } from "../store/port.js";
+import { DEDUPE_KEY_BYTES, type Job, type Store } from "../store/port.js";
 import type { Kind, Report } from "./reports.js";
-
-const DEDUPE_KEY_BYTES = 16;
 
 export interface Sender {
   kind: Kind;
@@ -41,7 +40,7 @@ export class Intake {
   emitterOf({ kind, name: source, pushed, led, report }: Sender): Context["emit"] {
     const owner = Buffer.from(`${kind} ${source}\n`);
     const digest = (key: Buffer | string): Buffer =>
-      hash("sha256", Buffer.concat([owner, Buffer.from(key)]), "buffer").subarray(0, DEDUPE_KEY_BYTES);
+      digestOf(owner, typeof key === "string" ? Buffer.from(key) : key).subarray(0, DEDUPE_KEY_BYTES);
     const exempt = kind === "sink";
 
     return async ({ events, dedupe, note }) => {

@@ -3,9 +3,11 @@ import type { Intake, Notes, Receipt } from "../component/context.js";
 import type { Message } from "../component/event.js";
 import type { Effects, Failure, Input, StateReader } from "../pipeline/effects.js";
 
+export const DEDUPE_KEY_BYTES = 16;
+
 export interface Job {
   inputs: Input[];
-  /** `key` is a digest of fixed length. */
+  /** `key` is a digest of `DEDUPE_KEY_BYTES`. */
   dedupe?: { key: Buffer; ttl: number };
   note?: Intake["note"];
   /** Taken even when the outbox is full, because the outbox may be waiting for it. */

@@ -1,6 +1,7 @@
-import { createHash, hash } from "node:crypto";
+import { hash } from "node:crypto";
 import { causeOf } from "../../component/cause.js";
 import type { Context, Intake } from "../../component/context.js";
+import { digestOf } from "../../component/digest.js";
 import type { Incoming } from "../../component/event.js";
 import { LangError } from "../../lang/error.js";
 import type { Expression } from "../../lang/expr/index.js";
@@ -54,6 +55,6 @@ export function deduper(
     if (dedupe_ttl === undefined && (body.length === 0 || request.method === "GET")) return undefined;
     // A query is not signed, so it must not make a replayed body new.
     const head = JSON.stringify([place, schemes.length > 0 && body.length > 0 ? {} : query]);
-    return { key: createHash("sha256").update(head).update(body).digest(), ttl };
+    return { key: digestOf(Buffer.from(head), body), ttl };
   };
 }

@@ -1,7 +1,7 @@
-import { hash, timingSafeEqual } from "node:crypto";
 import type { IncomingHttpHeaders } from "node:http";
 import { type Fields, field, setField } from "../../lang/value.js";
 import { type Refusal, refusal } from "../../net/listener/answer.js";
+import { isSameSecret } from "../../net/secret.js";
 import type { Settings } from "./settings.js";
 
 const NO_LOGIN = "the credentials are missing or wrong";
@@ -11,15 +11,9 @@ const SECRET_HEADER =
   /authorization|cookie|token|secret|passw|jwt|(?:api|access|auth)[-_]?key|(?:^|-)auth$|^x-ha-access$/;
 const SECRET_PARAMETER = /^(?:(?:access_|auth_)?token|api[-_]?key|(?:client_)?secret|password)$/i;
 
-/** Digests have one length, so comparing them takes the same time whatever was sent. */
-function digest(secret: string | Buffer): Buffer {
-  return hash("sha256", secret, "buffer");
-}
-
 function isAmong(known: Buffer[], offered: string | Buffer): boolean {
-  const candidate = digest(offered);
   let found = false;
-  for (const one of known) found = timingSafeEqual(one, candidate) || found;
+  for (const one of known) found = isSameSecret(offered, one) || found;
   return found;
 }
 
@@ -42,9 +36,9 @@ export class Login {
 
   constructor(settings: Settings) {
     const { token = [], token_header, token_query, basic, verify_token, clientHeader, client_id, schemes } = settings;
-    this.#tokens = token.map((one) => digest(one.trim()));
-    this.#basic = basic ? [digest(`${basic.user}:${basic.pass}`)] : [];
-    this.#verifyTokens = verify_token ? [digest(verify_token.trim())] : [];
+    this.#tokens = token.map((one) => Buffer.from(one.trim()));
+    this.#basic = basic ? [Buffer.from(`${basic.user}:${basic.pass}`)] : [];
+    this.#verifyTokens = verify_token ? [Buffer.from(verify_token.trim())] : [];
     this.#header = token_header?.toLowerCase();
     this.#parameter = token_query;
     this.#client = clientHeader && client_id ? { header: clientHeader, id: client_id.trim() } : undefined;

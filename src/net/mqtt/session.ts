@@ -173,7 +173,8 @@ export class Session {
         bar(batch, topic, reason === NOT_AUTHORIZED ? refusal : waiting);
       }
       this.#settle(batch, index, result);
-      this.#sendSoon();
+      if (this.#inFlight.size === 0) this.#send();
+      else this.#sendSoon();
     });
   }
 

@@ -43,9 +43,7 @@ async function copy(contents: Contents, shared: Shared, lease: Lease): Promise<T
   await each("slots of state", contents.slots(), 100, (slot) =>
     new StateCache(shared.state).write({ ...slot, over: { seq: 0 } }),
   );
-  await each("remembered requests", contents.windows(), 100, ({ key, expires }) =>
-    shared.dedupe.adopt(Buffer.from(key), expires),
-  );
+  await each("remembered requests", contents.windows(), 100, ({ key, ends }) => shared.dedupe.adopt(key, ends));
   await each("queued messages", contents.messages(), 100, (message) => shared.outbox.add(messageRecord(message)));
   await each("deferred events", contents.deferred(), 1, async (deferred) =>
     shared.enqueue(

@@ -1,12 +1,13 @@
 // All that a data folder holds, for carrying it into a cluster.
 import type { Deferred } from "../../pipeline/effects.js";
 import type { DeadLetter, Queued } from "../port.js";
+import { decode } from "./blocks.js";
 import { Commits } from "./commits.js";
 import { closeDatabase, type Database, openDatabase, type Statement, scalar } from "./database.js";
 import { DeadTable } from "./dead.js";
+import { keysOf } from "./dedupe.js";
 import { EventTable } from "./events.js";
 import { NoteTable } from "./notes.js";
-import { rowOf } from "./outbox.js";
 
 const CARRIED = "carried to";
 const OWN_NOTES = `('instance', '${CARRIED}')`;
@@ -37,7 +38,7 @@ export class Contents {
   }
 
   get isEmpty(): boolean {
-    const tables = ["state", "outbox", "inbox", "dead", `notes WHERE key NOT IN ${OWN_NOTES}`];
+    const tables = ["state", "queue", "inbox", "dead", `notes WHERE key NOT IN ${OWN_NOTES}`];
     return !tables.some((table) => scalar(this.database.prepare(`SELECT EXISTS (SELECT 1 FROM ${table})`)));
   }
 
@@ -51,12 +52,15 @@ export class Contents {
     return this.#rows("SELECT pipeline, slot, value AS packed FROM state ORDER BY changed");
   }
 
-  windows(): Iterable<{ key: Uint8Array; expires: number }> {
-    return this.#rows(`SELECT key, expires FROM dedupe WHERE expires > ${Date.now()}`);
+  *windows(): Iterable<{ key: Buffer; ends: number }> {
+    for (const row of this.#rows<Parameters<typeof keysOf>[0]>(`SELECT * FROM windows WHERE ends > ${Date.now()}`)) {
+      for (const key of keysOf(row)) yield { key, ends: row.ends };
+    }
   }
 
   *messages(): Iterable<Queued> {
-    for (const row of this.#rows<Parameters<typeof rowOf>[0]>("SELECT * FROM outbox ORDER BY id")) yield rowOf(row);
+    const rows = this.#rows<{ sink: string; messages: string }>("SELECT sink, messages FROM queue ORDER BY id");
+    for (const { sink, messages } of rows) yield* decode(sink, messages);
   }
 
   *deferred(): Iterable<Deferred> {

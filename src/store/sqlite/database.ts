@@ -15,6 +15,11 @@ export function scalar(statement: Statement, ...values: (string | number)[]): nu
   return Number(Object.values(statement.get(...values) ?? {})[0] ?? 0);
 }
 
+/** The driver gives an empty blob as null, or without memory behind it. */
+export function bufferOf(blob: Uint8Array | null): Buffer {
+  return blob?.length ? Buffer.from(blob.buffer, blob.byteOffset, blob.length) : Buffer.alloc(0);
+}
+
 function checkFormat(path: string, applicationId: number, version: number): void {
   if (applicationId !== APPLICATION_ID) {
     throw new StoreError(

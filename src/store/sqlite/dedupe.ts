@@ -1,48 +1,96 @@
+// Keys are looked up in memory, and stored in the order of their ends. An index on disk would have each key of a commit
+// dirty a page of its own, which took more time than all the rest of the commit.
+import { DEDUPE_KEY_BYTES } from "../port.js";
 import type { Commits } from "./commits.js";
-import type { Database } from "./database.js";
-import { Tally } from "./tally.js";
+import { bufferOf, type Database } from "./database.js";
+import { KeyIndex } from "./key-index.js";
 
 /** Old keys are cleared as new ones come, so that an idle daemon has nothing to do. */
 const SWEEP_EVERY = 256;
 
+interface Row {
+  ends: number;
+  keys: Uint8Array;
+}
+
+export function* keysOf({ keys }: Row): Iterable<Buffer> {
+  const bytes = bufferOf(keys);
+  for (let at = 0; at < bytes.length; at += DEDUPE_KEY_BYTES) yield bytes.subarray(at, at + DEDUPE_KEY_BYTES);
+}
+
 export class DedupeTable {
-  readonly #keys: Tally;
+  readonly #index = new KeyIndex();
+  /** Claimed in this transaction, by their end. */
+  readonly #unwritten = new Map<number, Buffer[]>();
   #sinceSweep = 0;
   readonly #sql;
 
-  constructor(database: Database, commits: Commits) {
-    const oldest = (where: string) =>
-      database.prepare(`DELETE FROM dedupe WHERE key IN (SELECT key FROM dedupe ${where} ORDER BY expires LIMIT ?)`);
+  constructor(
+    database: Database,
+    private readonly commits: Commits,
+  ) {
     this.#sql = {
-      insert: database.prepare("INSERT OR IGNORE INTO dedupe (key, expires) VALUES (?, ?)"),
-      // A window that reaches further than a new one would was made before the clock or the ttl was turned back.
-      renew: database.prepare("UPDATE dedupe SET expires = ? WHERE key = ? AND (expires <= ? OR expires > ?)"),
-      dropExpired: oldest("WHERE expires <= ?"),
-      dropSoonest: oldest(""),
+      add: database.prepare(`
+        INSERT INTO windows (ends, keys) VALUES (?, ?)
+        ON CONFLICT DO UPDATE SET keys = unhex(hex(keys) || hex(excluded.keys))`),
+      after: database.prepare("SELECT ends, keys FROM windows WHERE ends > ? ORDER BY ends LIMIT ?"),
+      removeUpTo: database.prepare("DELETE FROM windows WHERE ends <= ?"),
     };
-    this.#keys = new Tally(commits, database.prepare("SELECT '' AS name, count(*) AS count FROM dedupe").all());
+    for (const row of this.#rowsAfter(Date.now())) for (const key of keysOf(row)) this.#index.set(key, row.ends);
   }
 
   /** True if the key is new or its window has ended, which starts a new window. A duplicate does not extend it. */
   claim(key: Buffer, ttl: number, now: number): boolean {
-    const expires = now + ttl;
-    if (!this.#sql.insert.run(key, expires).changes) {
-      return Boolean(this.#sql.renew.run(expires, key, now, expires).changes);
-    }
-    this.#keys.add("", 1);
+    const [before, ends] = [this.#index.get(key), now + ttl];
+    // A window that reaches further than a new one would was made before the clock or the ttl was turned back.
+    if (before > now && before <= ends) return false;
+    if (this.#unwritten.size === 0) this.commits.onRollback(() => this.#unwritten.clear());
+    this.#change(key, before, ends);
+    const keys = this.#unwritten.get(ends);
+    if (keys) keys.push(key);
+    else this.#unwritten.set(ends, [key]);
     this.#sinceSweep++;
     return true;
   }
 
-  /** Gives the number of keys that were dropped before their time, to stay within `limit`. */
-  sweep(now: number, limit: number): number {
-    if (this.#sinceSweep === 0 || (this.#sinceSweep < SWEEP_EVERY && this.#keys.total <= limit)) return 0;
-    this.#keys.add("", -Number(this.#sql.dropExpired.run(now, this.#sinceSweep * 4).changes));
+  /** Writes what this transaction has claimed. Gives the number of keys dropped before their time, to stay within `limit`. */
+  write(now: number, limit: number): number {
+    if (this.#unwritten.size === 0) return 0;
+    for (const [ends, keys] of this.#unwritten) this.#sql.add.run(ends, Buffer.concat(keys));
+    this.#unwritten.clear();
+    return this.#sinceSweep >= SWEEP_EVERY || this.#index.size > limit ? this.#sweep(now, limit) : 0;
+  }
+
+  /** Clears some times as many as have come since, which keeps up and keeps each transaction short. */
+  #sweep(now: number, limit: number): number {
+    let [allowance, early, upTo] = [this.#sinceSweep * 4, 0, 0];
     this.#sinceSweep = 0;
-    const excess = this.#keys.total - limit;
-    if (excess <= 0) return 0;
-    this.#sql.dropSoonest.run(excess);
-    this.#keys.add("", -excess);
-    return excess;
+    for (const row of this.#rowsAfter(0)) {
+      if (this.#index.size <= limit && (row.ends > now || allowance <= 0)) break;
+      for (const key of keysOf(row)) {
+        allowance--;
+        if (this.#index.get(key) !== row.ends) continue;
+        this.#change(key, row.ends, 0);
+        if (row.ends > now) early++;
+      }
+      upTo = row.ends;
+    }
+    if (upTo > 0) this.#sql.removeUpTo.run(upTo);
+    return early;
+  }
+
+  #change(key: Buffer, before: number, ends: number): void {
+    this.#index.set(key, ends);
+    this.commits.onRollback(() => this.#index.set(key, before));
+  }
+
+  /** In pages that grow, since most sweeps stop at the first row. */
+  *#rowsAfter(start: number): Iterable<Row> {
+    for (let [after, count] = [start, 1]; ; count = Math.min(count * 8, 1024)) {
+      const rows: Row[] = this.#sql.after.all(after, count);
+      yield* rows;
+      if (rows.length < count) return;
+      after = (rows.at(-1) as Row).ends;
+    }
   }
 }

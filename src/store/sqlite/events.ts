@@ -1,7 +1,7 @@
 import type { Event } from "../../component/event.js";
 import { unpack } from "../../lang/json.js";
 import { packRecord } from "../pack.js";
-import type { Database } from "./database.js";
+import { bufferOf, type Database } from "./database.js";
 
 /** Holds each event once, however many dead letters and deferred slices refer to it. */
 export class EventTable {
@@ -24,8 +24,7 @@ export class EventTable {
 
   get(id: string, bodyLimit = 2 ** 30): Event {
     const { about, body } = this.#sql.get.get(bodyLimit, id) as { about: string; body: Uint8Array | null };
-    const bytes = !body?.length ? Buffer.alloc(0) : Buffer.from(body.buffer, body.byteOffset, body.length);
-    return { ...(unpack(about) as unknown as Omit<Event, "body">), body: bytes };
+    return { ...(unpack(about) as unknown as Omit<Event, "body">), body: bufferOf(body) };
   }
 
   /** Removes the event unless something still refers to it. */

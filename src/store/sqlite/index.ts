@@ -109,9 +109,9 @@ class SqliteStore implements Store {
   settle(sink: string, { done, dead, refused }: Settlement): Promise<void> {
     const work = (now: number): void => {
       const ended = dead.length === 0 ? done : [...done, ...dead.map(({ message }) => message)];
-      this.#outbox.remove(sink, this.#volatile.remove(sink, ended));
+      const stored = refused.filter((message) => !this.#volatile.countAttempt(message));
+      this.#outbox.settle(sink, this.#volatile.remove(sink, ended), stored);
       for (const letter of dead) this.#dead.addUndelivered(letter, now);
-      for (const message of refused) if (!this.#volatile.countAttempt(message)) this.#outbox.countAttempt(message);
       this.#deadChanged ||= dead.length > 0;
     };
     return this.#commits.add(work, false);
@@ -188,8 +188,9 @@ class SqliteStore implements Store {
   /** Keeps each table within its limit, as part of the transaction that made it grow. */
   #finish(now: number): void {
     const limits = this.client.limits();
+    this.#outbox.write();
     const stateKeys = this.#state.write(now, limits.stateKeys);
-    const dedupeKeys = this.#dedupe.sweep(now, limits.dedupeKeys);
+    const dedupeKeys = this.#dedupe.write(now, limits.dedupeKeys);
     const deadLetters = this.#deadChanged ? this.#dead.prune(now, limits) : 0;
     this.#deadChanged = deadLetters > 0;
     if (stateKeys > 0) this.client.pruned("state keys", stateKeys);

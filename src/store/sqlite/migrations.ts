@@ -47,4 +47,20 @@ export const MIGRATIONS = [
   ALTER TABLE outbox ADD COLUMN replayed INTEGER;
   CREATE INDEX dead_by_place ON dead (stage, pipeline, sink);
   `,
+  `
+  -- keys: the 16-byte dedupe keys whose windows end at this time, one after another
+  CREATE TABLE windows (ends INTEGER PRIMARY KEY, keys BLOB NOT NULL);
+  INSERT INTO windows SELECT expires, unhex(group_concat(hex(key), '')) FROM dedupe GROUP BY expires;
+  DROP TABLE dedupe;
+
+  -- messages: JSON, see src/store/sqlite/blocks.ts; id: that of the last of them when the row was made
+  CREATE TABLE queue (
+    id INTEGER PRIMARY KEY, sink TEXT NOT NULL, count INTEGER NOT NULL, size INTEGER NOT NULL, messages TEXT NOT NULL
+  );
+  CREATE INDEX queue_by_sink ON queue (sink, id, count, size);
+  INSERT INTO queue
+    SELECT id, sink, 1, size, json_array(json_array(id, attempts, key, pipeline, time, replayed, vars, CAST(text AS TEXT)))
+    FROM outbox;
+  DROP TABLE outbox;
+  `,
 ];

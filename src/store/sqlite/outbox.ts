@@ -1,41 +1,26 @@
 import type { Message } from "../../component/event.js";
-import { pack, unpack } from "../../lang/json.js";
-import type { Fields } from "../../lang/value.js";
 import type { Queued } from "../port.js";
+import { type Block, decode, encode, inBlocks } from "./blocks.js";
 import type { Commits } from "./commits.js";
 import { type Database, scalar } from "./database.js";
 import { Tally } from "./tally.js";
 
 /** How much of the front of each queue is held in memory, so that a sink that keeps up never reads the disk. */
-const FRONT_MESSAGES = 1024;
-const FRONT_BYTES = 4 * 1024 * 1024;
-/** About what a row and its index entry take beside the text. */
-const ROW_OVERHEAD = 100;
+const FRONT_BYTES = 256 * 1024;
+const PEEK_BYTES = 4 * 1024 * 1024;
 
-interface Row extends Queued {
-  size: number;
-}
-
-type StoredRow = Omit<Row, "text" | "vars" | "replayed"> & {
-  replayed: number | null;
-  text: string | Uint8Array;
-  vars: string | null;
-};
-
-export function rowOf({ text, vars, replayed, ...row }: StoredRow): Row {
-  return {
-    ...row,
-    replayed: replayed ?? undefined,
-    text: typeof text === "string" ? text : Buffer.from(text).toString(),
-    vars: vars === null ? undefined : (unpack(vars) as Fields),
-  };
+/** The beginning of a queue, without gaps. */
+interface Front {
+  blocks: Block[];
+  count: number;
 }
 
 export class Outbox {
   readonly depths: Tally;
   readonly bytes: Tally;
-  /** Always the beginning of the queue, without gaps. */
-  readonly #fronts = new Map<string, Row[]>();
+  readonly #fronts = new Map<string, Front>();
+  /** Added in this transaction, by sink. */
+  readonly #unwritten = new Map<string, Queued[]>();
   #nextId: number;
   readonly #sql;
 
@@ -44,20 +29,16 @@ export class Outbox {
     private readonly commits: Commits,
   ) {
     this.#sql = {
-      insert: database.prepare(
-        "INSERT INTO outbox (id, sink, size, attempts, key, pipeline, time, replayed, vars, text) VALUES (?, ?, ?, 0, ?, ?, ?, ?, ?, ?)",
-      ),
-      sizes: database.prepare("SELECT size FROM outbox WHERE sink = ? ORDER BY id LIMIT ?"),
-      front: database.prepare("SELECT * FROM outbox WHERE sink = ? ORDER BY id LIMIT ?"),
-      removeUpTo: database.prepare("DELETE FROM outbox WHERE sink = ? AND id <= ?"),
-      remove: database.prepare("DELETE FROM outbox WHERE id = ?"),
-      countAttempt: database.prepare("UPDATE outbox SET attempts = attempts + 1 WHERE id = ?"),
+      insert: database.prepare("INSERT INTO queue (id, sink, count, size, messages) VALUES (?, ?, ?, ?, ?)"),
+      next: database.prepare("SELECT id, size, messages FROM queue WHERE sink = ? AND id > ? ORDER BY id LIMIT 1"),
+      update: database.prepare("UPDATE queue SET count = ?, size = ?, messages = ? WHERE id = ?"),
+      remove: database.prepare("DELETE FROM queue WHERE id = ?"),
     };
     const perSink = (what: string) =>
-      database.prepare(`SELECT sink AS name, ${what} AS count FROM outbox GROUP BY sink`).all();
-    this.depths = new Tally(commits, perSink("count(*)"));
-    this.bytes = new Tally(commits, perSink("sum(size)"));
-    this.#nextId = scalar(database.prepare("SELECT max(id) FROM outbox")) + 1;
+      database.prepare(`SELECT sink AS name, sum(${what}) AS count FROM queue GROUP BY sink`).all();
+    this.depths = new Tally(commits, perSink("count"));
+    this.bytes = new Tally(commits, perSink("size"));
+    this.#nextId = scalar(database.prepare("SELECT max(id) FROM queue")) + 1;
   }
 
   /** The next place in the order of all messages. */
@@ -69,76 +50,103 @@ export class Outbox {
     { key, sink, pipeline, time, replayed, text, vars }: Message & Pick<Queued, "replayed">,
     id = this.takeId(),
   ): void {
-    const packed = vars ? pack(vars) : null;
-    const size = Buffer.byteLength(text) + (packed?.length ?? 0) + ROW_OVERHEAD;
-    // The driver ends text at a NUL.
-    this.#sql.insert.run(
-      id,
-      sink,
-      size,
-      key,
-      pipeline,
-      time,
-      replayed ?? null,
-      packed,
-      text.includes("\0") ? Buffer.from(text) : text,
-    );
-    const front = this.#frontOf(sink);
-    if (front.length === this.depths.of(sink) && front.length < FRONT_MESSAGES && this.bytes.of(sink) < FRONT_BYTES) {
-      front.push({ id, size, attempts: 0, key, sink, pipeline, time, replayed, text, vars });
-      this.commits.onRollback(() => this.#fronts.delete(sink));
-    }
-    this.depths.add(sink, 1);
-    this.bytes.add(sink, size);
+    if (this.#unwritten.size === 0) this.commits.onRollback(() => this.#unwritten.clear());
+    const message = { id, attempts: 0, key, sink, pipeline, time, replayed, text, vars };
+    const earlier = this.#unwritten.get(sink);
+    if (earlier) earlier.push(message);
+    else this.#unwritten.set(sink, [message]);
   }
 
+  /** Writes what this transaction has added. */
+  write(): void {
+    for (const [sink, added] of this.#unwritten) {
+      const front = this.#changeFront(sink);
+      for (const messages of inBlocks(added)) {
+        const stored = encode(messages);
+        const block = { id: (messages.at(-1) as Queued).id, size: Buffer.byteLength(stored), messages };
+        this.#sql.insert.run(block.id, sink, messages.length, block.size, stored);
+        if (front.count === this.depths.of(sink) && this.bytes.of(sink) < FRONT_BYTES) extend(front, block);
+        this.depths.add(sink, messages.length);
+        this.bytes.add(sink, block.size);
+      }
+    }
+    this.#unwritten.clear();
+  }
+
+  /** Fewer than `limit` if they are large. */
   peek(sink: string, limit: number): Queued[] {
-    const front = this.#frontOf(sink);
-    if (front.length > 0 || this.depths.of(sink) === 0) return front.slice(0, limit);
-    const loaded = this.#load(sink, Math.max(limit, FRONT_MESSAGES / 4));
-    this.#fronts.set(sink, loaded);
-    return loaded.slice(0, limit);
-  }
-
-  /** `messages` came from `peek`. */
-  remove(sink: string, messages: Queued[]): void {
-    if (messages.length === 0) return;
-    const front = this.#frontOf(sink);
-    const last = messages.at(-1) as Queued;
-    if (messages.every((message, index) => message.id === front[index]?.id)) {
-      this.#sql.removeUpTo.run(sink, last.id);
-      front.splice(0, messages.length);
-    } else {
-      for (const { id } of messages) this.#sql.remove.run(id);
-      this.#fronts.delete(sink);
+    const messages: Queued[] = [];
+    let bytes = 0;
+    for (const block of this.#blocksOf(sink, this.#frontOf(sink))) {
+      bytes += block.size;
+      if (messages.push(...block.messages) >= limit || bytes > PEEK_BYTES) break;
     }
-    this.commits.onRollback(() => this.#fronts.delete(sink));
-    this.depths.add(sink, -messages.length);
-    this.bytes.add(sink, -(messages as Row[]).reduce((sum, { size }) => sum + size, 0));
+    return messages.slice(0, limit);
   }
 
-  countAttempt({ sink, id }: Queued): void {
-    this.#sql.countAttempt.run(id);
-    this.#fronts.delete(sink);
-  }
-
-  #frontOf(sink: string): Row[] {
-    let front = this.#fronts.get(sink);
-    if (!front) {
-      front = [];
-      this.#fronts.set(sink, front);
+  /** Both came from `peek`. */
+  settle(sink: string, ended: Queued[], refused: Queued[]): void {
+    const [gone, again] = [ended, refused].map((messages) => new Set(messages.map(({ id }) => id))) as [
+      Set<number>,
+      Set<number>,
+    ];
+    let left = gone.size + again.size;
+    if (left === 0) return;
+    const front = this.#changeFront(sink);
+    const touched: Block[] = [];
+    for (const block of this.#blocksOf(sink, front)) {
+      const count = block.messages.reduce((sum, { id }) => sum + Number(gone.has(id) || again.has(id)), 0);
+      if (count > 0) touched.push(block);
+      left -= count;
+      if (left === 0) break;
     }
+    for (const block of touched) {
+      const staying = block.messages.filter(({ id }) => !gone.has(id));
+      this.#replace(
+        sink,
+        front,
+        block,
+        staying.map((message) => (again.has(message.id) ? { ...message, attempts: message.attempts + 1 } : message)),
+      );
+    }
+    front.blocks = front.blocks.filter(({ messages }) => messages.length > 0);
+  }
+
+  #replace(sink: string, front: Front, block: Block, messages: Queued[]): void {
+    const stored = messages.length === 0 ? "" : encode(messages);
+    const size = Buffer.byteLength(stored);
+    if (messages.length === 0) this.#sql.remove.run(block.id);
+    else this.#sql.update.run(messages.length, size, stored, block.id);
+    front.count += messages.length - block.messages.length;
+    this.depths.add(sink, messages.length - block.messages.length);
+    this.bytes.add(sink, size - block.size);
+    Object.assign(block, { size, messages });
+  }
+
+  /** The whole queue, read from the disk as far as it is asked for. */
+  *#blocksOf(sink: string, front: Front): Iterable<Block> {
+    yield* front.blocks;
+    while (front.count < this.depths.of(sink)) {
+      const { id, size, messages } = this.#sql.next.get(sink, front.blocks.at(-1)?.id ?? 0);
+      const block = { id, size, messages: decode(sink, messages) };
+      extend(front, block);
+      yield block;
+    }
+  }
+
+  #frontOf(sink: string): Front {
+    const front = this.#fronts.get(sink) ?? { blocks: [], count: 0 };
+    this.#fronts.set(sink, front);
     return front;
   }
 
-  #load(sink: string, limit: number): Row[] {
-    let count = 0;
-    let bytes = 0;
-    for (const { size } of this.#sql.sizes.all(sink, limit)) {
-      if (bytes >= FRONT_BYTES) break;
-      bytes += size;
-      count++;
-    }
-    return this.#sql.front.all(sink, count).map(rowOf);
+  #changeFront(sink: string): Front {
+    this.commits.onRollback(() => this.#fronts.delete(sink));
+    return this.#frontOf(sink);
   }
+}
+
+function extend(front: Front, block: Block): void {
+  front.blocks.push(block);
+  front.count += block.messages.length;
 }
