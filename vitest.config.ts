@@ -12,10 +12,26 @@ export default defineConfig({
     maxWorkers: 2,
     projects: [
       {
-        test: { ...patience, name: "core", include: ["test/**/*.test.ts"], exclude: ["test/{real,hass,browser}/**"] },
+        test: {
+          ...patience,
+          name: "core",
+          include: ["test/**/*.test.ts"],
+          exclude: ["test/{real,hass,browser,install}/**"],
+        },
       },
       { test: { ...patience, name: "browser", include: ["test/browser/**/*.test.ts"] } },
       { test: { ...patience, name: "real", include: ["test/real/**/*.test.ts"] } },
+      {
+        test: {
+          ...patience,
+          // These install and build.
+          testTimeout: 600_000,
+          hookTimeout: 600_000,
+          name: "install",
+          include: ["test/install/**/*.test.ts"],
+          globalSetup: "test/install/support/setup.ts",
+        },
+      },
       {
         test: {
           ...patience,

@@ -67,7 +67,7 @@ test.each(MIGRATIONS.map((_, index) => index + 1))("a data folder of format %i o
   const env = { PORT: await freePort(), BROKER: await freePort(), HASTE: "1h", VALUE: "float(v)" };
   await startDaemon(`broker: { port: ${env.BROKER} }`);
   const watcher = await subscribe(env.BROKER, ["backlog", "hasty"]);
-  const daemon = await startDaemon(fixture("config.yaml"), { files, env });
+  const daemon = await startDaemon(fixture("backlog.yaml"), { files, env });
   const send = async (body) => (await post(env.PORT, "/in", body, { authorization: "fixture" })).status;
 
   expect((await daemon.ask("dead", "list")).letters).toMatchObject([

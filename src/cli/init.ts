@@ -7,9 +7,9 @@ import { UserError } from "../config/user-error.js";
 import { Variables } from "../config/variables.js";
 import { didYouMean } from "../lang/suggest.js";
 import { freePortFrom } from "../net/free-port.js";
+import { starter } from "./starter.js";
 import { table } from "./table.js";
 
-const STARTER = new URL("../../configs/starter.yaml", import.meta.url);
 const EXAMPLES = new URL("../../examples/", import.meta.url);
 
 interface Variable {
@@ -47,7 +47,7 @@ async function lineFor({ name, fallback, source }: Variable): Promise<string> {
 }
 
 /** Writes `config` as `file`, and the `.env` beside it, unless they exist. Says what it did, and what is left to do. */
-export async function writeStarter(file: string, config = readFileSync(STARTER, "utf8")): Promise<string[]> {
+export async function writeStarter(file: string, config = starter()): Promise<string[]> {
   const folder = dirname(file);
   const dotEnv = join(folder, ".env");
   const hasDotEnv = existsSync(dotEnv);

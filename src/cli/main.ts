@@ -1,9 +1,8 @@
 // Each command's code is loaded only when it is called, so that none pays for the others.
 import { Argument, Command, InvalidArgumentError, Option } from "commander";
-import { UserError } from "../config/user-error.js";
 import { LOG_LEVELS } from "../engine/log-levels.js";
-import { StoreError } from "../store/port.js";
 import { VERSION } from "../version.js";
+import { runProgram } from "./program.js";
 
 const configFile = () => new Argument("[file]", "the config").default("config.yaml");
 const dataDir = () =>
@@ -103,6 +102,10 @@ remote(program, "status", "show the running daemon's health, queues and counts")
   (await import("./status.js")).status(options),
 );
 
+remote(program, "health", "exit 0 if the daemon answers and runs a config; for health checks").action(async (options) =>
+  (await import("./status.js")).health(options),
+);
+
 remote(program, "reload", "reload the config now, and show why if it is refused").action(async (options) =>
   (await import("./status.js")).reload(options),
 );
@@ -143,13 +146,5 @@ onLetters("drop", "delete for good")
   .option("--all", "all of them")
   .action(async (ids, options) => (await import("./dead.js")).act("drop", ids, options));
 
-// A reader that has gone away must not end a daemon. The stdout sink hears of it through its own writes.
-for (const stream of [process.stdout, process.stderr]) stream.on("error", () => {});
-
-try {
-  // Siphon, as a Go program, takes its flag with one dash.
-  await program.parseAsync(process.argv.map((word) => word.replace(/^-editor-port(?==|$)/, "-$&")));
-} catch (error) {
-  if (!(error instanceof UserError || error instanceof StoreError)) throw error;
-  process.stderr.write(`${error.message}\n`, () => process.exit(1));
-}
+// Siphon, as a Go program, takes its flag with one dash.
+await runProgram(() => program.parseAsync(process.argv.map((word) => word.replace(/^-editor-port(?==|$)/, "-$&"))));

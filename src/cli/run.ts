@@ -25,6 +25,8 @@ interface Options {
   editorPort?: number;
   editorHost: string;
   ingress?: string;
+  /** For a program that starts the daemon in its own process. */
+  onReady?(daemon: Daemon): void;
 }
 
 const USUAL_EDITOR_PORT = 8099;
@@ -42,9 +44,12 @@ async function editorOf({ editorPort, editorHost: host, ingress, init }: Options
   return port === 0 ? undefined : { port, host, ingress };
 }
 
-export async function run(file: string, options: Options): Promise<void> {
+export async function run(
+  file: string,
+  options: Options,
+  reports = new Reports(createLog(options.logLevel)),
+): Promise<void> {
   const stopped = stopSignal();
-  const reports = new Reports(createLog(options.logLevel));
   const { daemon } = reports;
   if (options.init && !existsSync(file)) for (const line of await writeStarter(file)) daemon.info(line);
 
@@ -79,6 +84,7 @@ export async function run(file: string, options: Options): Promise<void> {
   );
   const curl = options.init && config && curlLine(config);
   if (curl) console.error(`\nTry it from another terminal:\n\n${curl}\n`);
+  options.onReady?.(admin);
 
   daemon.info(`stopping on ${await stopped}`);
   for (const close of closers) close();

@@ -48,6 +48,14 @@ export async function status(options: ClientOptions): Promise<void> {
   print(options, await ask<Status>(options, "GET /api/status"), describe);
 }
 
+/** A failing sink or a refused reload is no ill health: a restart would mend neither. */
+export async function health(options: ClientOptions): Promise<void> {
+  const { config, message } = await ask<Status>(options, "GET /api/status");
+  const ok = config.loaded_at !== null;
+  print(options, { ok }, () => [message]);
+  if (!ok) process.exitCode = 1;
+}
+
 export async function reload(options: ClientOptions): Promise<void> {
   const answer = await ask<{ warnings: string[] }>(options, "POST /api/reload");
   print(options, answer, ({ warnings }) => [...warnings, "reloaded"]);

@@ -3,9 +3,9 @@ import { converted, group, optional } from "../component/params.js";
 import { send } from "../net/http/client.js";
 import { below, clientParams, headerSecret, httpUrl } from "../net/http/params.js";
 import { statusError } from "../net/http/status.js";
+import { SUPERVISOR } from "../net/supervisor.js";
 import { interval, LARGEST_POLL, pollers, pollsOf } from "./poll.js";
 
-const SUPERVISOR = "http://supervisor/core";
 const EVERY_ENTITY = "*";
 const ENTITY_ID = /^\w+\.\w+$/;
 const NEW_TOKEN = "make a long-lived access token on the Security tab of your profile in Home Assistant";
@@ -23,7 +23,7 @@ export const hass = defineCollector({
   params: group("Where Home Assistant is. Inside an add-on, the defaults are right.", {
     interval: interval("30s"),
     url: httpUrl("Home Assistant's address, as in a browser. The default is the Supervisor's proxy.", {
-      default: SUPERVISOR,
+      default: `${SUPERVISOR}/core`,
       examples: ["http://homeassistant.local:8123"],
     }),
     token: optional(

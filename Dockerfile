@@ -1,0 +1,22 @@
+FROM node:24-slim AS build
+WORKDIR /app
+COPY package.json package-lock.json ./
+RUN npm ci --ignore-scripts
+COPY . .
+RUN npm run build && npm prune --omit=dev --ignore-scripts && rm -r src scripts tsconfig.json && chmod -R a+rX .
+
+FROM node:24-slim
+# tini passes signals on, and reaps what shell collectors leave behind.
+RUN apt-get update && apt-get install -y --no-install-recommends tini && rm -rf /var/lib/apt/lists/*
+COPY --from=build /app /app
+RUN ln -s /app/bin/siphon.js /usr/local/bin/siphon && install -d -o 1000 -g 1000 /config /data
+# The base image's user "node". As a number, Kubernetes can see that it is not root.
+USER 1000:1000
+WORKDIR /config
+ENV SIPHON_DATA_DIR=/data SIPHON_EDITOR_HOST=0.0.0.0
+VOLUME ["/config", "/data"]
+EXPOSE 8080 8099
+# It asks through the data folder's socket, so it works with the editor off or on any port.
+HEALTHCHECK --interval=30s --timeout=10s --start-period=30s CMD ["siphon", "health"]
+ENTRYPOINT ["tini", "--", "siphon"]
+CMD ["run", "--init", "/config/config.yaml"]

@@ -1,0 +1,76 @@
+// The add-on's program: sets the variables, and runs the daemon in this process.
+import { existsSync } from "node:fs";
+import type { Daemon } from "../admin/route.js";
+import { writeStarter } from "../cli/init.js";
+import { runProgram } from "../cli/program.js";
+import { run } from "../cli/run.js";
+import { starter } from "../cli/starter.js";
+import { causeOf } from "../component/cause.js";
+import { sleep } from "../component/wait.js";
+import { looksSecret, maskerOf, passwordsIn } from "../config/secrets.js";
+import { createLog } from "../engine/log.js";
+import { Reports } from "../engine/reports.js";
+import { askForBroker, brokerVariables, type Service, USUAL_PORT } from "./broker.js";
+import { readOptions } from "./options.js";
+
+// The Supervisor mounts these.
+const CONFIG = "/config/config.yaml";
+const DATA = "/data";
+
+// Milliseconds between two questions for a broker.
+const FIRST_PAUSE = 1000;
+const LONGEST_PAUSE = 30_000;
+
+/** Shell commands see every variable, so a secret is hidden whether or not the config uses it. */
+function setVariables(variables: Map<string, string>, reports: Reports): void {
+  for (const [name, value] of variables) process.env[name] = value;
+  const secrets = [...variables].flatMap(([name, value]) => (looksSecret(name) ? [value] : passwordsIn(value)));
+  reports.hideAlways(maskerOf(secrets));
+}
+
+function useBroker(service: Service | undefined, given: Map<string, string>, reports: Reports): void {
+  const variables = brokerVariables(service, given);
+  setVariables(variables, reports);
+  if (!service) return;
+  const { host, port, ssl } = service;
+  const names = [...variables.keys()].join(", ") || "nothing";
+  reports.daemon.info(`the Supervisor offers the MQTT broker ${host}:${port}, which sets ${names}`);
+  if (variables.has("MQTT_HOST") && (ssl || port !== USUAL_PORT)) {
+    reports.daemon.warn(
+      `MQTT_HOST alone means port ${USUAL_PORT} without TLS; for this broker write url: %%MQTT_URL%%`,
+    );
+  }
+}
+
+/** A broker may be installed after this add-on, or start later. */
+async function awaitBroker({ engine, reloader }: Daemon, given: Map<string, string>): Promise<void> {
+  let service: Service | undefined;
+  for (let pause = FIRST_PAUSE; !service; pause = Math.min(2 * pause, LONGEST_PAUSE)) {
+    await sleep(pause);
+    service = await askForBroker().catch(() => undefined);
+  }
+  useBroker(service, given, engine.reports);
+  await reloader.reload();
+}
+
+async function start(): Promise<void> {
+  const { SUPERVISOR_TOKEN = "", SIPHON_EDITOR_PORT, SIPHON_INGRESS: ingress } = process.env;
+  const { variables, logLevel } = readOptions(`${DATA}/options.json`);
+  const reports = new Reports(createLog(logLevel));
+  reports.hideAlways(maskerOf([SUPERVISOR_TOKEN]));
+  setVariables(variables, reports);
+
+  const hasOwnBroker = variables.has("MQTT_HOST") || variables.has("MQTT_URL");
+  const service = await askForBroker().catch((error) => {
+    if (!hasOwnBroker) reports.daemon.warn(`no MQTT broker from the Supervisor yet: ${causeOf(error)}`);
+    return undefined;
+  });
+  useBroker(service, variables, reports);
+  if (!existsSync(CONFIG)) for (const line of await writeStarter(CONFIG, starter(true))) reports.daemon.info(line);
+
+  const editor = { editorHost: "0.0.0.0", editorPort: Number(SIPHON_EDITOR_PORT), ingress };
+  const onReady = (daemon: Daemon) => void (service || awaitBroker(daemon, variables));
+  await run(CONFIG, { ...editor, dataDir: DATA, logLevel, onReady }, reports);
+}
+
+await runProgram(start);
