@@ -8,7 +8,8 @@ import { listening, type Program, startMosquitto, startNats, until } from "./pro
 const EVENTS = 50_000;
 const WARM_UP = 5000;
 const SAMPLES = 500;
-const IDLE_FOR = 3000;
+/** Long enough for V8 to give back what the start took. */
+const IDLE_FOR = 12_000;
 
 export interface Rig {
   port: number;

@@ -1,3 +1,4 @@
+import { packageFile } from "./package-files.js";
 import { readFileSync } from "node:fs";
 
-export const VERSION: string = JSON.parse(readFileSync(new URL("../package.json", import.meta.url), "utf8")).version;
+export const VERSION: string = JSON.parse(readFileSync(packageFile("package.json"), "utf8")).version;

@@ -1,8 +1,8 @@
 import { gzipSync } from "node:zlib";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { readCsv } from "../dist/payload/csv/index.js";
-import { decodePayload } from "../dist/payload/index.js";
+import { readCsv } from "../src/payload/csv/index.ts";
+import { decodePayload } from "../src/payload/index.ts";
 import { check } from "./support/daemon.ts";
 import { flowConfig, startFlow } from "./support/flow.ts";
 

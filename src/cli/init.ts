@@ -1,3 +1,4 @@
+import { packageFile } from "../package-files.js";
 import { randomBytes } from "node:crypto";
 import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
@@ -10,7 +11,7 @@ import { freePortFrom } from "../net/free-port.js";
 import { starter } from "./starter.js";
 import { table } from "./table.js";
 
-const EXAMPLES = new URL("../../examples/", import.meta.url);
+const EXAMPLES = packageFile("examples/");
 
 interface Variable {
   name: string;

@@ -1,6 +1,7 @@
 import { readFileSync } from "node:fs";
+import { packageFile } from "../package-files.js";
 
-const STARTER = new URL("../../configs/starter.yaml", import.meta.url);
+const STARTER = packageFile("configs/starter.yaml");
 
 const EMBEDDED_BROKER = /^#.*\r?\nbroker:\r?\n.*/m;
 const PARAMS_OF_HASS = /type: hass\s+params:/g;

@@ -6,7 +6,7 @@ export const MAX_SOURCE_DEPTH = 200;
 export const MAX_PAYLOAD_DEPTH = 128;
 /** Levels of nesting in a value that is compared or printed: room for a payload inside an expression's own lists. */
 export const MAX_VALUE_DEPTH = 512;
-export const MAX_STEPS = 1_000_000;
+const MAX_STEPS = 1_000_000;
 export const MEGABYTE = 1024 * 1024;
 export const MAX_TEXT = 16 * MEGABYTE;
 

@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
-import { compileExpression } from "../../dist/lang/expr/index.js";
-import { toJson } from "../../dist/lang/json.js";
+import { compileExpression } from "../../src/lang/expr/index.ts";
+import { toJson } from "../../src/lang/json.ts";
 import { evaluate } from "./evaluate.js";
 
 /** `▸` marks where the error must point. */

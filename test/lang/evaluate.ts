@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
-import { compileExpression } from "../../dist/lang/expr/index.js";
-import { scopeOf } from "../../dist/lang/value.js";
+import { compileExpression } from "../../src/lang/expr/index.ts";
+import { scopeOf } from "../../src/lang/value.ts";
 
 export const readCases = (name) => readFileSync(new URL(`../cases/${name}`, import.meta.url), "utf8");
 

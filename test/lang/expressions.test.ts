@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
-import { LangError } from "../../dist/lang/error.js";
-import { parseJson, toJson } from "../../dist/lang/json.js";
+import { LangError } from "../../src/lang/error.ts";
+import { parseJson, toJson } from "../../src/lang/json.ts";
 import { evaluate, readCases } from "./evaluate.js";
 
 describe.each(["expressions.jsonl", "expressions-more.jsonl"])("%s", (file) => {

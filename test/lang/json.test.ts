@@ -1,8 +1,8 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { LangError } from "../../dist/lang/error.js";
-import { pack, parseJson, toJson, unpack } from "../../dist/lang/json.js";
-import { Duration, Time, Zone } from "../../dist/lang/time/index.js";
+import { LangError } from "../../src/lang/error.ts";
+import { pack, parseJson, toJson, unpack } from "../../src/lang/json.ts";
+import { Duration, Time, Zone } from "../../src/lang/time/index.ts";
 
 test.each([
   '{"id":9007199254740993}',

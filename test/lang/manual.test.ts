@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
-import { BUILTINS, METHODS, PREDICATE_BUILTINS } from "../../dist/lang/expr/builtins/index.js";
-import { toJson } from "../../dist/lang/json.js";
+import { BUILTINS, METHODS, PREDICATE_BUILTINS } from "../../src/lang/expr/builtins/index.ts";
+import { toJson } from "../../src/lang/json.ts";
 import { evaluate } from "./evaluate.js";
 
 const page = readFileSync(new URL("../../docs/expressions.md", import.meta.url), "utf8");

@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { LangError } from "../../dist/lang/error.js";
-import { compilePath } from "../../dist/lang/path.js";
+import { LangError } from "../../src/lang/error.ts";
+import { compilePath } from "../../src/lang/path.ts";
 
 const data = {
   a: [1, 2, 3, 4],

@@ -1,9 +1,9 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { LangError } from "../../dist/lang/error.js";
-import { BUILTINS, METHODS, PREDICATE_BUILTINS } from "../../dist/lang/expr/builtins/index.js";
-import { pack, unpack } from "../../dist/lang/json.js";
-import { search } from "../../dist/lang/search.js";
+import { LangError } from "../../src/lang/error.ts";
+import { BUILTINS, METHODS, PREDICATE_BUILTINS } from "../../src/lang/expr/builtins/index.ts";
+import { pack, unpack } from "../../src/lang/json.ts";
+import { search } from "../../src/lang/search.ts";
 import { evaluate } from "./evaluate.js";
 
 const RUNS = { seed: 1, numRuns: 5000 };

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { compileRegex } from "../../dist/lang/regex.js";
+import { compileRegex } from "../../src/lang/regex.ts";
 
 test.each([
   ["t=(-?\\d+)", "crc=ok t=-125 t=3", "-125"],

@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { LangError } from "../../dist/lang/error.js";
-import { checkZone, compileSchedule } from "../../dist/lang/schedule.js";
+import { LangError } from "../../src/lang/error.ts";
+import { checkZone, compileSchedule } from "../../src/lang/schedule.ts";
 import { NOW, readCases } from "./evaluate.js";
 
 function runs(source, count, after = NOW, zone = "UTC") {

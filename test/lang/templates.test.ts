@@ -1,12 +1,12 @@
 import { readFileSync } from "node:fs";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { renderParam } from "../../dist/component/languages.js";
-import { LangError } from "../../dist/lang/error.js";
-import { BUILTINS, METHODS } from "../../dist/lang/expr/builtins/index.js";
-import { compileTemplate } from "../../dist/lang/template/index.js";
-import { PREDEFINED } from "../../dist/lang/template/predefined.js";
-import { scopeOf } from "../../dist/lang/value.js";
+import { renderParam } from "../../src/component/languages.ts";
+import { LangError } from "../../src/lang/error.ts";
+import { BUILTINS, METHODS } from "../../src/lang/expr/builtins/index.ts";
+import { compileTemplate } from "../../src/lang/template/index.ts";
+import { PREDEFINED } from "../../src/lang/template/predefined.ts";
+import { scopeOf } from "../../src/lang/value.ts";
 import { data, NOW, readCases } from "./evaluate.js";
 
 const render = (source, variables = data, escapeValue = undefined) =>

@@ -1,3 +1,4 @@
+import { packageFile } from "../../package-files.js";
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { existsSync } from "node:fs";
@@ -8,7 +9,7 @@ import { sqliteTargetOf } from "../../sinks/sqlite/params.js";
 
 export const BOUNDS = { millis: 5000, mostRows: 1000, mostText: 256 * 1024 };
 const MOST_AT_ONCE = 2;
-const PROGRAM = fileURLToPath(new URL("./query-process.js", import.meta.url));
+const PROGRAM = fileURLToPath(packageFile("dist/admin/mcp/query-process.js"));
 
 export interface Database {
   path: string;

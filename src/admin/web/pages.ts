@@ -1,11 +1,12 @@
-// The browser app's files, which the build has put beside this code.
+// The browser app's files.
+import { packageFile } from "../../package-files.js";
 import { hash, randomBytes } from "node:crypto";
 import { readFile } from "node:fs/promises";
 import type { IncomingMessage, ServerResponse } from "node:http";
 import { promisify } from "node:util";
 import { gzip } from "node:zlib";
 
-const FOLDER = new URL("../../editor/", import.meta.url);
+const FOLDER = packageFile("dist/editor/");
 
 export const ASSETS = new Map([
   ["/app.js", "text/javascript; charset=utf-8"],

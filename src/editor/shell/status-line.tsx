@@ -1,3 +1,5 @@
+import type { NodeStatus } from "../../admin/status.js";
+import { countOf } from "../../config/summary.js";
 import { cursor } from "../edit/code-view.js";
 import { link } from "../model/api.js";
 import { status, statusFault } from "../model/daemon.js";
@@ -12,6 +14,11 @@ function health(): [tone: string, words: string] {
   if (!status.value) return ["", "Connecting"];
   if (fileIsBlank.value && !status.value.config.loaded_at) return ["", "Nothing is configured yet"];
   return [status.value.ok ? "ok" : "error", status.value.message.replace(/^running/, "Running")];
+}
+
+function Nodes({ nodes }: { nodes: NodeStatus[] }) {
+  const names = nodes.map(({ host, node, leading }) => `${host} (${node})${leading ? " leads" : ""}`);
+  return <span title={names.join("\n")}>{countOf(nodes.length, "node")}</span>;
 }
 
 export function StatusLine() {
@@ -32,6 +39,7 @@ export function StatusLine() {
       <span class="wide-only">
         {encoding.toUpperCase()} {hasMark && "BOM"} {LINE_ENDS[lineEnd]}
       </span>
+      {status.value?.nodes && <Nodes nodes={status.value.nodes} />}
       {status.value && link.value === "up" && <span class="wide-only">Up {spanOf(status.value.uptime_seconds)}</span>}
       {status.value && <span>v{status.value.version}</span>}
     </footer>

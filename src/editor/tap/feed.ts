@@ -3,7 +3,7 @@ import type { ShownTrace } from "../../admin/show.js";
 import type { TapLine } from "../../admin/tap.js";
 import { urlOf } from "../model/api.js";
 
-export const MOST_KEPT = 200;
+const MOST_KEPT = 200;
 const DRAW_EVERY = 120;
 const RETRY_AFTER = 1000;
 

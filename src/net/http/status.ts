@@ -24,7 +24,7 @@ export function waitUntil(time: number, { headers }: HttpResponse): number | und
 }
 
 /** Milliseconds. */
-export function retryAfterOf(response: HttpResponse): number | undefined {
+function retryAfterOf(response: HttpResponse): number | undefined {
   const asked = response.headers["retry-after"] ?? "";
   if (/^\d+(\.\d+)?$/.test(asked)) return Math.min(Number(asked) * 1000, LONGEST_WAIT);
   return /[a-z]/i.test(asked) ? waitUntil(Date.parse(asked), response) : undefined;

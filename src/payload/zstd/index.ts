@@ -1,5 +1,6 @@
 // Node 20 has no zstd, and fzstd is synchronous and can be kept busy for very long by crafted data. So it runs in a
 // thread, one body at a time, which is started when it is needed and ended when it is idle or overdue.
+import { packageFile } from "../../package-files.js";
 import { once } from "node:events";
 import { Worker } from "node:worker_threads";
 import { MEGABYTE } from "../../lang/limits.js";
@@ -19,7 +20,7 @@ function endThread(): void {
 }
 
 function startThread(): Worker {
-  const worker = new Worker(new URL("./worker.js", import.meta.url));
+  const worker = new Worker(packageFile("dist/payload/zstd/worker.js"));
   // A failure is reported through the task that waits for it.
   worker.on("error", () => {}).unref();
   return worker;

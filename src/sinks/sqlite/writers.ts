@@ -1,4 +1,5 @@
 // One thread for each database, shared by the sinks that write it, so that they never lock each other out.
+import { packageFile } from "../../package-files.js";
 import { once } from "node:events";
 import { Worker } from "node:worker_threads";
 import { causeOf } from "../../component/cause.js";
@@ -42,7 +43,7 @@ class Writer {
 
   async #ask(batch: Batch, signal: AbortSignal): Promise<Answer> {
     signal.throwIfAborted();
-    this.#worker ??= new Worker(new URL("./worker.js", import.meta.url), { workerData: this.target }).on(
+    this.#worker ??= new Worker(packageFile("dist/sinks/sqlite/worker.js"), { workerData: this.target }).on(
       "error",
       () => {
         this.#worker = undefined;
