@@ -10,8 +10,13 @@ const { dependencies } = JSON.parse(readFileSync("package.json", "utf8"));
  */
 function buildDaemon() {
   return build({
-    entryPoints: ["cli/main", "addon/start", "admin/mcp/query-process", "payload/zstd/worker", "sinks/sqlite/worker"]
-      .map((name) => `src/${name}.ts`),
+    entryPoints: [
+      "cli/main",
+      "addon/start",
+      "admin/mcp/query-process",
+      "payload/zstd/worker",
+      "sinks/sqlite/worker",
+    ].map((name) => `src/${name}.ts`),
     outbase: "src",
     outdir: "dist",
     bundle: true,
@@ -21,7 +26,9 @@ function buildDaemon() {
     target: "node20",
     external: Object.keys(dependencies),
     // The CommonJS packages inside ask for Node's own modules with require.
-    banner: { js: 'import { createRequire as requireFrom } from "node:module"; const require = requireFrom(import.meta.url);' },
+    banner: {
+      js: 'import { createRequire as requireFrom } from "node:module"; const require = requireFrom(import.meta.url);',
+    },
     // V8 keeps the source in memory. Names stay, for stack traces.
     minifyWhitespace: true,
     minifySyntax: true,
@@ -34,7 +41,13 @@ async function buildEditor() {
   const common = { bundle: true, minify: true, target: ["chrome111", "firefox115", "safari16.4"] };
   const [login, app] = await Promise.all([
     build({ ...common, entryPoints: ["src/editor/styles/login.css"], write: false }),
-    build({ ...common, entryPoints: ["src/editor/app.tsx", "src/editor/app.css"], outdir: "dist/editor", format: "esm", metafile: true }),
+    build({
+      ...common,
+      entryPoints: ["src/editor/app.tsx", "src/editor/app.css"],
+      outdir: "dist/editor",
+      format: "esm",
+      metafile: true,
+    }),
   ]);
   // The login page is served to anyone and the assets are not, so it carries its own style and logo.
   const logo = `data:image/svg+xml,${encodeURIComponent(readFileSync("src/editor/logo.svg", "utf8"))}`;

@@ -86,3 +86,14 @@ test("thousands are replayed in order", async () => {
   await flow.cli("dead", "replay", "--all");
   await flow.printed(...rows);
 });
+
+test("a failure whose variables are too large to keep is a dead letter, and holds nothing up", async () => {
+  const copies = [1, 2, 3, 4].map((n) => `{ v${n}: $raw }`);
+  const flow = await startFlow(
+    `pipelines: [{ name: p, topics: [a, b], transform: [${copies}], sinks: [{ name: out, format: expr, spec: "len($raw) < 9 ? v1 : 1 / 0" }] }]`,
+  );
+  await flow.feed("x".repeat(17_000_000), "next");
+  await flow.printed("next");
+  await flow.cli("dead", "replay", "--all");
+  expect(await flow.letters(1)).toMatchObject([{ stage: "spec", error: expect.stringContaining("too large to keep") }]);
+});

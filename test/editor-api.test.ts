@@ -69,6 +69,7 @@ test("with a broken config the daemon stays up, and a save starts it", async () 
     config: { refusal: [expect.stringMatching(/^config.yaml:1:/)] },
   });
   expect((await call("GET /healthz")).status).toBe(503);
+  expect([(await call("GET /api/dead")).status, (await call("GET /api/state?pipeline=p")).status]).toEqual([409, 409]);
   await call("POST /api/config", flowConfig(port, counting()));
   expect([(await call("GET /api/status")).json.ok, (await call("GET /healthz")).status]).toEqual([true, 200]);
   expect((await call("GET /api/history?id=1")).text).toBe("sinks: [");
@@ -146,4 +147,19 @@ test("metrics count each outcome", async () => {
     .poll(async () => (await editor.call("GET /metrics")).text)
     .toContain('siphon_events_total{kind="sink",name="out",outcome="delivered"} 2');
   expect((await editor.call("GET /metrics")).text).toContain('siphon_queued{kind="pipeline",name="p\\"\\\\"} 0');
+});
+
+test("a dry run cannot compute with a secret in state, or run for ever", async () => {
+  const keeping = (reply) =>
+    `pipelines: [{ name: p, topics: [a, b], stateful: true, transform: [{ kept: 'kept ?? $raw' }], reply: '${reply}' }]`;
+  const editor = await startEditor(keeping("1"));
+  await editor.feed("is open-sesame");
+  const dryRun = async (rest) =>
+    (await editor.call("POST /api/dry-run", { body: { config: flowConfig(1, rest), topic: "a" } })).json;
+  expect((await dryRun(keeping("upper(kept)"))).steps.at(-1).text).toBe("IS ***");
+
+  const levels = Array.from({ length: 40 }, (_, n) => n);
+  const buses = levels.map((n) => `  s${n}: { type: bus, params: { topic: t${n + 1} } }\n`).join("");
+  const doubling = levels.map((n) => `{ name: p${n}, topics: [${n ? `t${n}` : "a"}], sinks: [s${n}, s${n}] }`);
+  expect((await dryRun(`${buses}pipelines: [${doubling}]`)).error).toMatch(/longer than the limit/);
 });

@@ -96,3 +96,13 @@ test("a volatile queue keeps its newest messages, also through a clean stop", as
   await expect.poll(() => next.lines().at(-1)).toBe("11999");
   expect(next.lines()).toHaveLength(10_000);
 });
+
+test("a clean stop keeps volatile messages in their places among durable ones", async () => {
+  const both = `pipelines:
+  - { name: v, topics: [a], bus_mode: volatile, sinks: [{ name: away, format: expr, spec: $raw }] }
+  - { name: d, topics: [b], sinks: [{ name: away, format: expr, spec: $raw }] }`;
+  const flow = await startFlow((await away()) + both);
+  for (const n of [1, 2, 3, 4, 5]) await flow.send(`${n}`, n % 2 ? "a" : "b");
+  await flow.stop();
+  await (await flow.restart(`  away: { type: stdout }\n${both}`)).printed(1, 2, 3, 4, 5);
+});

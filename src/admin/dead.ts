@@ -2,7 +2,7 @@ import type { Mask } from "../config/secrets.js";
 import { didYouMean } from "../lang/suggest.js";
 import { STAGES } from "../pipeline/effects.js";
 import { type DeadLetter, type Selection, UNDELIVERED_STAGES } from "../store/port.js";
-import { ApiError, type Daemon, numberIn, type Routes, wholeNumber } from "./route.js";
+import { ApiError, type Daemon, liveIn, numberIn, type Routes, wholeNumber } from "./route.js";
 import { jsonOf, MASK_MARGIN, PREVIEW, type ShownPayload, showEvent, showText } from "./show.js";
 import { isoTime } from "./status.js";
 
@@ -68,6 +68,7 @@ function show(letter: DeadLetter, mask: Mask, limit: number): ShownLetter {
 }
 
 export async function listLetters({ engine }: Daemon, query: URLSearchParams): Promise<ShownLetters> {
+  liveIn(engine);
   const selection = selectionIn(query);
   const count = Math.min(numberIn(query, "limit") ?? USUAL_PAGE, LARGEST_PAGE);
   const limit = selection.ids?.length === 1 ? WHOLE : PREVIEW;
@@ -84,9 +85,8 @@ export const deadRoutes: Routes = {
   async "POST /api/dead/replay"({ engine, query }) {
     const selection = deliberateSelectionIn(query);
     const to = query.get("to") ?? undefined;
-    if (!engine.live) throw new ApiError(409, "no config is running");
-    if (to !== undefined && !Object.hasOwn(engine.live.config.sinks, to))
-      throw new ApiError(400, `there is no sink "${to}"`);
+    const { sinks } = liveIn(engine).config;
+    if (to !== undefined && !Object.hasOwn(sinks, to)) throw new ApiError(400, `there is no sink "${to}"`);
     const count = await engine.store.dead.replay(selection, to);
     engine.reports.daemon.info(`dead letters replayed: ${count}`);
     return { ok: true, count };

@@ -1,7 +1,9 @@
 // A config text that is only tried. It could compute with a secret, as in `upper("%%TOKEN%%")`, and no mask would know
 // the result. So it never gets one: a variable keeps its value only where that is known to be harmless.
 import { type Config, type Loaded, parseConfig } from "../config/load.js";
-import { looksSecret, STAND_IN } from "../config/secrets.js";
+import { looksSecret, type Mask, STAND_IN } from "../config/secrets.js";
+import { isFields, type Value } from "../lang/value.js";
+import type { StateReader } from "../pipeline/effects.js";
 import type { Daemon } from "./route.js";
 
 const PLAIN = /^(-?[\d.]{1,5}|true|false)$/i;
@@ -18,4 +20,22 @@ function conceal(name: string, value: string, live: Config | undefined): string 
 export function parseDraft({ engine, reloader }: Daemon, text: string): Loaded {
   const disguise = (name: string, value: string | undefined) => value && conceal(name, value, engine.live?.config);
   return parseConfig(Buffer.from(text), reloader.file, process.env, disguise);
+}
+
+function masked(value: Value, mask: Mask): Value {
+  if (Array.isArray(value)) return value.map((item) => masked(item, mask));
+  if (isFields(value))
+    return Object.fromEntries(Object.entries(value).map(([key, item]) => [mask(key), masked(item, mask)]));
+  return typeof value === "string" ? mask(value) : value;
+}
+
+/** The running config may have put a secret into its state. */
+export function withoutSecrets(state: StateReader, mask: Mask): StateReader {
+  return {
+    ...state,
+    get(pipeline, slot) {
+      const value = state.get(pipeline, slot);
+      return value && masked(value, mask);
+    },
+  };
 }

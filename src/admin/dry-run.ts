@@ -1,5 +1,7 @@
+import { runInNewContext } from "node:vm";
 import { type Static, Type } from "@sinclair/typebox";
 import { Errors } from "@sinclair/typebox/errors";
+import { codeOf } from "../component/cause.js";
 import { graphOf } from "../config/graph.js";
 import { formatProblem } from "../config/problems.js";
 import type { Live } from "../engine/store-client.js";
@@ -8,12 +10,13 @@ import type { Trace } from "../pipeline/effects.js";
 import { tickEvent } from "../pipeline/held.js";
 import { originOf } from "../trial/origin.js";
 import { Sandbox } from "../trial/sandbox.js";
-import { parseDraft } from "./draft.js";
-import { ApiError, bodyOf, type Daemon, type Exchange } from "./route.js";
+import { parseDraft, withoutSecrets } from "./draft.js";
+import { ApiError, bodyOf, type Daemon, type Exchange, liveIn } from "./route.js";
 import { type ShownTrace, showTrace } from "./show.js";
 
 /** The daemon's events wait meanwhile, and the first slices of a long split show all that there is to see. */
 const MOST_SLICES = 3;
+const LONGEST_RUN = 2000;
 const LARGEST_REQUEST = 8 * 1024 * 1024;
 
 const texts = (description: string) => Type.Optional(Type.Record(Type.String(), Type.Any(), { description }));
@@ -30,10 +33,7 @@ export const DryRun = Type.Object({
 });
 
 function liveFor(daemon: Daemon, text: string | undefined): Live {
-  if (text === undefined) {
-    if (!daemon.engine.live) throw new ApiError(409, "no config is running");
-    return daemon.engine.live;
-  }
+  if (text === undefined) return liveIn(daemon.engine);
   const { config, problems } = parseDraft(daemon, text);
   if (config) return { config, graph: graphOf(config) };
   const errors = problems.filter(({ severity }) => severity === "error");
@@ -46,6 +46,16 @@ function mustBeAmong(known: string[], name: string | undefined, noun: string): s
   if (name !== undefined && known.includes(name)) return name;
   const hint = (name && didYouMean(name, known)) || `there are: ${known.join(", ") || "none"}`;
   throw new ApiError(400, `${name === undefined ? `say which ${noun}` : `there is no ${noun} "${name}"`}; ${hint}`);
+}
+
+/** The context is only there for its timeout, the one way to end a synchronous call. */
+function inTime<Result>(work: () => Result): Result {
+  try {
+    return runInNewContext("work()", { work }, { timeout: LONGEST_RUN });
+  } catch (error) {
+    if (codeOf(error) !== "ERR_SCRIPT_EXECUTION_TIMEOUT") throw error;
+    throw new ApiError(422, `the dry run took longer than the limit of ${LONGEST_RUN / 1000} s`);
+  }
 }
 
 /** Runs one event on today's state, and changes nothing. */
@@ -61,11 +71,14 @@ export async function dryRun(daemon: Daemon, given: Static<typeof DryRun>): Prom
         }
       : tickEvent("dry-run", mustBeAmong(scheduled, given.tick, "cron pipeline"), Date.now());
 
-  const steps = await daemon.engine.store.readState((state) => {
-    const slices: Trace["steps"][] = [];
-    for (const { trace } of new Sandbox(graph, state).play(event))
-      if (slices.push(trace?.steps ?? []) === MOST_SLICES) break;
-    return slices.flat();
+  const { store, reports, live } = daemon.engine;
+  const steps = await store.readState((state) => {
+    const sandbox = new Sandbox(graph, live && (graph === live.graph ? state : withoutSecrets(state, reports.mask)));
+    return inTime(() => {
+      const slices: Trace["steps"][] = [];
+      for (const { trace } of sandbox.play(event)) if (slices.push(trace?.steps ?? []) === MOST_SLICES) break;
+      return slices.flat();
+    });
   });
   return showTrace({ event, steps }, (text) => daemon.engine.reports.mask(config.mask(text)));
 }

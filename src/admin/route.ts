@@ -1,6 +1,7 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
 import type { Engine } from "../engine/engine.js";
 import type { Reloader } from "../engine/reloader.js";
+import type { Live } from "../engine/store-client.js";
 import type { Peers } from "./peers.js";
 
 /** What the API works on. */
@@ -61,4 +62,10 @@ export function wholeNumber(name: string, text: string): number {
 export function numberIn(query: URLSearchParams, name: string): number | undefined {
   const text = query.get(name);
   return text === null ? undefined : wholeNumber(name, text);
+}
+
+/** Also for showing what is stored: until a config has run, nobody knows which texts in it are secrets. */
+export function liveIn({ live }: Engine): Live {
+  if (!live) throw new ApiError(409, "no config is running");
+  return live;
 }

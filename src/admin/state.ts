@@ -1,6 +1,6 @@
 import type { State } from "../pipeline/effects.js";
 import { keysIn, stateSlot } from "../pipeline/slots.js";
-import { ApiError, type Daemon, numberIn, type Routes } from "./route.js";
+import { ApiError, type Daemon, liveIn, numberIn, type Routes } from "./route.js";
 import { jsonOf, showText } from "./show.js";
 
 const USUAL_PAGE = 100;
@@ -21,6 +21,7 @@ function pipelineIn(query: URLSearchParams): string {
 }
 
 export function showState({ engine }: Daemon, query: URLSearchParams): Promise<ShownState> {
+  liveIn(engine);
   const [pipeline, only] = [pipelineIn(query), query.get("key")];
   const limit = Math.min(numberIn(query, "limit") ?? USUAL_PAGE, LARGEST_PAGE);
   return engine.store.readState((reader): ShownState => {

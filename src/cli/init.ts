@@ -1,4 +1,3 @@
-import { packageFile } from "../package-files.js";
 import { randomBytes } from "node:crypto";
 import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
@@ -8,7 +7,9 @@ import { UserError } from "../config/user-error.js";
 import { Variables } from "../config/variables.js";
 import { didYouMean } from "../lang/suggest.js";
 import { freePortFrom } from "../net/free-port.js";
+import { packageFile } from "../package-files.js";
 import { starter } from "./starter.js";
+
 import { table } from "./table.js";
 
 const EXAMPLES = packageFile("examples/");

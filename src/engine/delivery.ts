@@ -98,6 +98,7 @@ export class Delivery {
     const wanted =
       !outlet || outlet.policy.newestOnly ? SWEEP : wait > 0 ? 1 : Math.min(outlet.policy.batch, this.#limit);
     const batch = await this.store.peek(this.name, wanted);
+    this.report.recovered("its queue");
     if (batch.length === 0 || this.#mode === "stopped") return false;
     if (outlet !== this.#outlet) return true;
 

@@ -1,7 +1,7 @@
 // The daemon's life: open the store, make a config live, make another live, stop.
 import { causeOf } from "../component/cause.js";
 import type { Host } from "../component/context.js";
-import { atMost } from "../component/wait.js";
+import { atMost, turns } from "../component/wait.js";
 import type { ClusterSettings } from "../config/cluster.js";
 import { graphOf } from "../config/graph.js";
 import type { Config } from "../config/load.js";
@@ -33,6 +33,7 @@ import { Tap } from "./tap.js";
 // Milliseconds. A stop takes STOP_WITHIN at most, and spends DRAIN of it on what is queued.
 const STOP_WITHIN = 7500;
 const DRAIN = 4000;
+const LEAD_AGAIN = 5000;
 
 /** What cannot change while the daemon runs. */
 export interface Home {
@@ -55,7 +56,7 @@ export class Engine {
   readonly #services = new Services();
   readonly #broker: EmbeddedBroker;
   readonly #host: Host;
-  #changing: Promise<unknown> = Promise.resolve();
+  readonly #inTurn = turns();
 
   private constructor(
     readonly store: Store,
@@ -106,14 +107,8 @@ export class Engine {
     await this.store.close();
   }
 
-  #inTurn<Result>(change: () => Promise<Result>): Promise<Result> {
-    const changed = this.#changing.then(change);
-    this.#changing = changed.catch(() => {});
-    return changed;
-  }
-
   async #windDown(): Promise<void> {
-    await this.#changing;
+    await this.#inTurn(() => {});
     const everywhere = [...this.#parts.sources.values()].filter(({ led }) => !led);
     await Promise.all([stopAll(everywhere, "shutdown"), this.#resign(DRAIN)]);
     await this.#services.close();
@@ -144,7 +139,10 @@ export class Engine {
       daemon.recovered("leading");
       daemon.info(this.#lead ? "this node leads now" : "this node no longer leads");
     };
-    this.#inTurn(follow).catch((error) => daemon.failing("leading", causeOf(error)));
+    this.#inTurn(follow).catch((error) => {
+      daemon.failing("leading", causeOf(error));
+      setTimeout(() => this.#followLead(), LEAD_AGAIN);
+    });
   }
 
   async #apply(config: Config, lastStep: (() => void) | undefined): Promise<Changes> {

@@ -1,4 +1,5 @@
 import { causeOf } from "../component/cause.js";
+import { turns } from "../component/wait.js";
 import type { History } from "../config/history.js";
 import { type Checked, loadConfig } from "../config/load.js";
 import { UserError } from "../config/user-error.js";
@@ -44,6 +45,7 @@ export class Reloader {
 
   /** The version of the file that was tried last. */
   #tried: string | undefined;
+  readonly #inTurn = turns();
 
   constructor(
     readonly file: string,
@@ -53,10 +55,13 @@ export class Reloader {
   ) {}
 
   /** Makes the file live, as it is now or was a moment ago. Rejects with a UserError, and then nothing has changed. */
-  async load({ version, checked }: Reading = readNow(this.file)): Promise<Changes> {
-    this.#tried = version;
-    if (checked instanceof UserError) throw checked;
-    return this.#apply(checked);
+  load(earlier?: Reading): Promise<Changes> {
+    // Read in its turn, or a save that is ahead of it would be undone by the text before.
+    return this.#inTurn(() => {
+      const { version, checked } = earlier ?? readNow(this.file);
+      this.#tried = version;
+      return checked instanceof UserError ? Promise.reject(checked) : this.#apply(checked);
+    });
   }
 
   /** Never rejects. False when the file was refused. */
@@ -72,11 +77,11 @@ export class Reloader {
 
   /** Makes a new text live and has `write` put it in the file: both, or neither. */
   async replace(checked: Checked, write: () => void): Promise<void> {
-    const changes = await this.#apply(checked, () => {
+    const lastStep = (): void => {
       write();
       this.#tried = versionOf(this.file);
-    });
-    this.#announce(changes);
+    };
+    this.#announce(await this.#inTurn(() => this.#apply(checked, lastStep)));
   }
 
   refuse(error: unknown): void {
@@ -92,7 +97,9 @@ export class Reloader {
   /** Gives what ends the watching. */
   watch(): () => void {
     return watchConfig(this.file, (version) => {
-      if (version !== this.#tried) void this.reload();
+      if (version === this.#tried) return;
+      this.#tried = version;
+      void this.reload();
     });
   }
 

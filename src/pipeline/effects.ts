@@ -38,6 +38,8 @@ export type Progress = {
   item?: Value;
   /** State has changed already; only this output is left, with the variables as they were. */
   output?: { id: string; key: string; values: Fields; state: State | null };
+  /** What would say how far it got could not be stored, so it cannot be replayed. */
+  tooLarge?: true;
 };
 
 export interface Failure {

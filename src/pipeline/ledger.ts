@@ -1,12 +1,21 @@
 import type { Event, Message } from "../component/event.js";
 import { pack } from "../lang/json.js";
 import type { Value } from "../lang/value.js";
-import type { Effects, Failure, Notice, StateChange, StateReader, TraceStep } from "./effects.js";
+import type { Effects, Failure, Notice, Progress, StateChange, StateReader, TraceStep } from "./effects.js";
 import { attempt, StepError } from "./step.js";
 
 /** One run takes no more elements of a `split` once it has done this many, or has made this much text. */
 const SLICE_ITEMS = 1000;
 const SLICE_TEXT = 4 * 1024 * 1024;
+
+function storable(progress: Progress): Progress {
+  try {
+    pack(progress as Value);
+    return progress;
+  } catch {
+    return { tooLarge: true };
+  }
+}
 
 /** The effects of one run as they pile up. Reads see the run's own writes. */
 export class Ledger {
@@ -85,7 +94,7 @@ export class Ledger {
   fail(error: unknown, about: Omit<Failure, "stage" | "error">): void {
     const stage = error instanceof StepError ? error.stage : "transform";
     const cause = error instanceof StepError ? error.message : `internal error: ${String(error)}`;
-    this.effects.failures.push({ ...about, stage, error: cause });
+    this.effects.failures.push({ ...about, progress: storable(about.progress), stage, error: cause });
     this.steps?.push({ pipeline: about.pipeline, what: "dead", name: about.sink ?? stage, text: cause });
   }
 

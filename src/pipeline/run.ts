@@ -145,6 +145,8 @@ function replay(ledger: Ledger, graph: Graph, failure: Failure): void {
   const { event, progress, pipeline: name } = failure;
   const pipeline = name === undefined ? undefined : graph.pipelines.get(name);
   try {
+    if (progress.tooLarge)
+      throw new StepError(failure.stage, "its variables were too large to keep, so it cannot be replayed");
     if (name === undefined) receive(ledger, graph, event);
     else if (!pipeline) gone(ledger, `the pipeline "${name}"`, failure);
     else if (progress.output || progress.item !== undefined) replayPart(ledger, pipeline, failure);

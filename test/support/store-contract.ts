@@ -206,6 +206,9 @@ export function storeContract(prepare) {
   test("payloads, messages, state and letters of several megabytes work, and a long split survives a close", async () => {
     const world = await setUp();
     const large = "°".repeat(1_500_000);
+    await world.send("rows", { rows: [large, "small"] });
+    expect((await world.take(2)).map((text) => text.length)).toEqual([`[1,"${large}"]`.length, '[2,"small"]'.length]);
+    await world.store.resetState("rows");
     await world.send("plain", large);
     expect((await world.take(1))[0] === large).toBe(true);
     await world.send("count", { large, by: "x" });

@@ -1,10 +1,10 @@
-import { packageFile } from "../../package-files.js";
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { existsSync } from "node:fs";
 import { text } from "node:stream/consumers";
 import { fileURLToPath } from "node:url";
 import type { Config } from "../../config/load.js";
+import { packageFile } from "../../package-files.js";
 import { sqliteTargetOf } from "../../sinks/sqlite/params.js";
 
 export const BOUNDS = { millis: 5000, mostRows: 1000, mostText: 256 * 1024 };
@@ -43,6 +43,7 @@ export async function runQuery(database: Database, sql?: string): Promise<string
   running++;
   try {
     const child = spawn(process.execPath, [PROGRAM], { env: {}, stdio: ["pipe", "pipe", "ignore"] });
+    await once(child, "spawn");
     child.stdin.on("error", () => {}).end(JSON.stringify({ ...database, ...BOUNDS, sql } satisfies Query));
     const [output, [code]] = await Promise.all([text(child.stdout), once(child, "close")]);
     if (code === 0) return output;

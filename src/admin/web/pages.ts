@@ -1,10 +1,11 @@
 // The browser app's files.
-import { packageFile } from "../../package-files.js";
+
 import { hash, randomBytes } from "node:crypto";
 import { readFile } from "node:fs/promises";
 import type { IncomingMessage, ServerResponse } from "node:http";
 import { promisify } from "node:util";
 import { gzip } from "node:zlib";
+import { packageFile } from "../../package-files.js";
 
 const FOLDER = packageFile("dist/editor/");
 

@@ -27,9 +27,9 @@ const PACKED: Dialect = {
   escape: { key: "$", before: '{"$":["map",', after: "]}" },
 };
 
-/** Throws a LangError for a value of more than 64 MB or 512 levels. */
-export function pack(value: Value): string {
-  return writeJson(value, PACKED);
+/** Throws a LangError for a value of more than 512 levels, or longer than `limit`, which is usually 64 MB. */
+export function pack(value: Value, limit?: number): string {
+  return writeJson(value, limit ? { ...PACKED, limit } : PACKED);
 }
 
 export function unpack(text: string): Value {

@@ -1,4 +1,5 @@
 import type { Host } from "../../component/context.js";
+import { turns } from "../../component/wait.js";
 import { type Handler, Listener } from "./listener.js";
 
 export interface Lease {
@@ -11,7 +12,7 @@ export interface Lease {
 /** The daemon's HTTP ports. A socket and its connections stay for as long as anyone holds its port. */
 export class Listeners {
   readonly #listeners = new Map<number, Listener>();
-  #changes: Promise<unknown> = Promise.resolve();
+  readonly #inTurn = turns();
 
   constructor(private readonly host: Host) {}
 
@@ -31,13 +32,7 @@ export class Listeners {
   }
 
   async close(): Promise<void> {
-    await this.#changes;
+    await this.#inTurn(() => {});
     for (const listener of this.#listeners.values()) listener.close();
-  }
-
-  #inTurn<Result>(change: () => Promise<Result>): Promise<Result> {
-    const result = this.#changes.then(change);
-    this.#changes = result.catch(() => {});
-    return result;
   }
 }

@@ -1,9 +1,10 @@
 // Node 20 has no zstd, and fzstd is synchronous and can be kept busy for very long by crafted data. So it runs in a
 // thread, one body at a time, which is started when it is needed and ended when it is idle or overdue.
-import { packageFile } from "../../package-files.js";
+
 import { once } from "node:events";
 import { Worker } from "node:worker_threads";
 import { MEGABYTE } from "../../lang/limits.js";
+import { packageFile } from "../../package-files.js";
 import type { Outcome, Task } from "./worker.js";
 
 const IDLE = 30_000;

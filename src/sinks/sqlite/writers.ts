@@ -1,9 +1,10 @@
 // One thread for each database, shared by the sinks that write it, so that they never lock each other out.
-import { packageFile } from "../../package-files.js";
+
 import { once } from "node:events";
 import { Worker } from "node:worker_threads";
 import { causeOf } from "../../component/cause.js";
 import { DeliveryError, type WriteResults } from "../../component/definition.js";
+import { packageFile } from "../../package-files.js";
 import { untilAborted } from "../rows/abort.js";
 import type { Own } from "../rows/paths.js";
 import type { Batch } from "./table.js";

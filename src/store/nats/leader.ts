@@ -18,6 +18,7 @@ export class Leader {
   #stopped = false;
   #running: Promise<void> | undefined;
   #tidyAt = 0;
+  #sweepIsDue = false;
 
   constructor(
     private readonly shared: Shared,
@@ -60,8 +61,9 @@ export class Leader {
     while (this.lease.term === term && !this.#stopped) {
       this.#hint = new AbortController();
       const worked = await lane.step();
-      if (performance.now() > this.#tidyAt) await this.#tidy(lane, !worked);
+      if (performance.now() > this.#tidyAt) await this.#tidy(lane);
       if (worked) continue;
+      if (this.#sweepIsDue) await this.#sweepBodies();
       await sleep(LOOK_EVERY / 10, this.#hint.signal);
       if (!this.#hint.signal.aborted) await lane.finish();
       await sleep(LOOK_EVERY, this.#hint.signal);
@@ -69,7 +71,7 @@ export class Leader {
     if (this.lease.term === term) await lane.finish();
   }
 
-  async #tidy(lane: Lane, isIdle: boolean): Promise<void> {
+  async #tidy(lane: Lane): Promise<void> {
     this.#tidyAt = performance.now() + TIDY_EVERY;
     const limits = this.client.limits();
     const letters = await this.shared.dead.prune(limits);
@@ -82,7 +84,7 @@ export class Leader {
       await lane.commit(oldest.map(({ slot }) => lane.cache.writeFor(pipeline, slot, undefined)));
       this.client.pruned("state keys", oldest.length);
     }
-    if (isIdle) await this.#sweepBodies();
+    this.#sweepIsDue = true;
   }
 
   /** A replay stores its job before it removes its letter, so the letters are asked first, and then the inbox. */
@@ -90,6 +92,7 @@ export class Leader {
     const { bodies, dead, inbox } = this.shared;
     const inUse = (await dead.survey()).bodies;
     if (await inbox.next(1)) return;
+    this.#sweepIsDue = false;
     for await (const entry of bodies.all()) {
       if (entry.time + BODY_GRACE > Date.now()) return;
       if (!inUse.has(entry.key)) await bodies.remove(entry);

@@ -26,7 +26,10 @@ async function copy(contents: Contents, shared: Shared, lease: Lease): Promise<T
     const counts = { carried: 0, present: 0 };
     const group: Thing[] = [];
     const flush = async (): Promise<void> => {
-      if (lease.term === undefined) throw new StoreError("the lease was lost midway; run this again");
+      if (lease.term === undefined)
+        throw new StoreError(
+          "the lease was lost midway; run this again within two minutes, or it will repeat messages",
+        );
       for (const isNew of await inGroups(group.splice(0).map((thing) => () => carry(thing))))
         counts[isNew ? "carried" : "present"]++;
     };

@@ -46,8 +46,8 @@ export class Shared {
     dedupeKeys: () => number,
   ) {
     this.inbox = new Stream(link, "inbox");
-    this.state = new Stream(link, "state", TABLE);
-    this.bodies = new Stream(link, "bodies");
+    this.state = new Stream(link, "state", TABLE, "state-objects");
+    this.bodies = new Stream(link, "bodies", {}, "body-objects");
     this.leases = new Stream(link, "leases", TABLE);
     this.records = new Records(this.bodies);
     this.outbox = new Outbox(link);
@@ -116,8 +116,7 @@ export class Shared {
         usage.bytes += state.bytes;
       } else if (config.name === `${name}_dead`)
         usage.bytes += Math.round((state.bytes * kept) / (state.messages || 1));
-      else if ([this.inbox.name, this.bodies.name, `OBJ_${name}_objects`].includes(config.name))
-        usage.bytes += state.bytes;
+      else if ([this.inbox.name, `OBJ_${name}_objects`].includes(config.name)) usage.bytes += state.bytes;
       if (config.name === this.inbox.name && state.messages > 0) usage.deferred.set("", state.messages);
     }
     return usage;

@@ -4,7 +4,7 @@ import { hash, randomUUID } from "node:crypto";
 import { JetStreamApiError, type MsgRequest, type StoredMsg, type StreamConfig } from "@nats-io/jetstream";
 import { type ObjectStore, Objm } from "@nats-io/obj";
 import { headers } from "@nats-io/transport-node";
-import { atMost } from "../../component/wait.js";
+import { atMost, turns } from "../../component/wait.js";
 import { StoreError } from "../port.js";
 import { type Link, type Session, TIMEOUT } from "./link.js";
 
@@ -38,17 +38,20 @@ export function tokenOf(...names: string[]): string {
 
 export const nanos = (millis: number): number => millis * 1e6;
 const codeOf = (error: unknown): number => (error instanceof JetStreamApiError ? error.code : 0);
-const objectStores = new WeakMap<Session, Promise<ObjectStore>>();
 
 export class Stream {
   readonly name: string;
   readonly #root: string;
   #made: Promise<unknown> | undefined;
+  #opened: { session: Session; objects: Promise<ObjectStore> } | undefined;
+  readonly #inTurn = turns();
 
   constructor(
     private readonly link: Link,
     part: string,
     private readonly config: Partial<StreamConfig> = {},
+    /** Names the object store for its large records. */
+    private readonly bucket = "objects",
   ) {
     this.name = `${link.settings.name}_${part}`;
     this.#root = `${link.settings.name}.${part}.`;
@@ -64,10 +67,9 @@ export class Stream {
     const bytes = typeof data === "string" ? Buffer.from(data) : data;
     const head = headers();
     const object = bytes.length + ROOM_FOR_HEADERS > (session.nats.info?.max_payload ?? 0) ? randomUUID() : undefined;
-    if (object) {
-      await (await this.#objects()).putBlob({ name: object }, bytes);
-      head.set(OBJECT_HEADER, object);
-    }
+    if (object) head.set(OBJECT_HEADER, object);
+    // A small record must not overtake a large one whose object is still on its way.
+    await this.#inTurn(async () => object && (await this.#objects()).putBlob({ name: object }, bytes));
     if (options.expect !== undefined) head.set("Nats-Expected-Last-Subject-Sequence", `${options.expect}`);
     const ack = await session.js
       .publish(this.#root + key, object ? "" : bytes, { headers: head, msgID: options.id })
@@ -155,12 +157,11 @@ export class Stream {
 
   #objects(): Promise<ObjectStore> {
     const { session, settings } = this.link;
-    const made =
-      objectStores.get(session) ??
-      new Objm(session.js).create(`${settings.name}_objects`, { replicas: settings.replicas });
-    objectStores.set(session, made);
-    made.catch(() => objectStores.delete(session));
-    return made;
+    if (this.#opened?.session === session) return this.#opened.objects;
+    const objects = new Objm(session.js).create(`${settings.name}_${this.bucket}`, { replicas: settings.replicas });
+    this.#opened = { session, objects };
+    objects.catch(() => (this.#opened = undefined));
+    return objects;
   }
 
   /** Calls go on in the order in which they came. */

@@ -24,6 +24,7 @@ function storeErrorOf(error: unknown): StoreError {
 export class Commits {
   #waiting: Waiting[] = [];
   #mustSync = false;
+  #takesEvents = false;
   #syncing = true;
   #closed = false;
   #undo: (() => void)[] = [];
@@ -59,6 +60,11 @@ export class Commits {
     });
   }
 
+  /** Called by work that brings something new in, which must leave more of the disk free than other work. */
+  takesEvents(): void {
+    this.#takesEvents = true;
+  }
+
   /** Tables change what they hold in memory at once, and say here how to take that back. */
   onRollback(undo: () => void): void {
     this.#undo.push(undo);
@@ -86,7 +92,7 @@ export class Commits {
       for (const { reject } of group) reject(failure);
     }
     this.#undo = [];
-    this.#mustSync = false;
+    [this.#mustSync, this.#takesEvents] = [false, false];
   }
 
   #transact(group: Waiting[]): unknown[] {
@@ -98,7 +104,7 @@ export class Commits {
     this.#begin.run();
     const results = group.map(({ work }) => work(now));
     this.finish(now);
-    const isTight = this.#room.check();
+    const isTight = this.#room.check(this.#takesEvents);
     this.#commit.run();
     if (isTight) this.#checkpoint();
     return results;

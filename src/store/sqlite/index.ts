@@ -88,12 +88,13 @@ class SqliteStore implements Store {
 
   async accept({ inputs, dedupe, note, exempt }: Job): Promise<Receipt> {
     const failure = this.#commits.recentFailure;
-    if (failure) throw failure;
+    if (failure && !exempt) throw failure;
     if (!exempt && this.#isFull(this.#inbox.bytes.total)) {
       throw new StoreError(OUTBOX_FULL);
     }
     const results = await this.#commits.add((now) => {
       if (dedupe && !this.#dedupe.claim(dedupe.key, dedupe.ttl, now)) return undefined;
+      if (!exempt) this.#commits.takesEvents();
       if (note) this.#notes.set(note.key, note.value);
       return inputs.map((input) => this.#apply(input, now));
     });
@@ -142,7 +143,11 @@ class SqliteStore implements Store {
     this.#closing.abort();
     const saved = this.#commits.add(() => {
       this.#state.save();
-      for (const message of this.#volatile.all()) this.#outbox.add(message, message.id);
+      // One by one, so that each keeps its place among the messages that are stored already.
+      for (const message of this.#volatile.all()) {
+        this.#outbox.add(message, message.id);
+        this.#outbox.write();
+      }
     });
     this.#commits.close();
     await saved.catch((error) => this.client.failed(error));
@@ -217,6 +222,7 @@ class SqliteStore implements Store {
   #slice(pipeline: string, now: number): Effects[] {
     const results: Effects[] = [];
     const started = performance.now();
+    this.#commits.takesEvents();
     for (let deferred = this.#inbox.first(pipeline); deferred; deferred = this.#inbox.first(pipeline)) {
       const effects = this.#apply({ kind: "resume", deferred }, now);
       this.#inbox.advance(deferred, effects.resumeFrom);

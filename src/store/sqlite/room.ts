@@ -3,10 +3,13 @@
 import { statfsSync, statSync } from "node:fs";
 import { type Database, type Statement, scalar } from "./database.js";
 
-/** In bytes: what is left for transactions that do not grow the file. */
-const SLACK = 256 * 1024;
+// In bytes.
+/** New events leave this much, or a quarter of a small disk, for settling messages and making dead letters of them. */
+const RESERVE = 16 * 1024 * 1024;
+/** No transaction may leave less. */
+const SLACK = 128 * 1024;
 /** With less than this left, the journal must not be allowed to reach its usual size. */
-const TIGHT = 16 * 1024 * 1024;
+const TIGHT = 2 * RESERVE;
 
 export class DiskFull extends Error {}
 
@@ -25,10 +28,10 @@ export class Room {
   }
 
   /** Call it just before a commit. Throws when that must not happen; true when the journal must be emptied after it. */
-  check(): boolean {
+  check(takesEvents: boolean): boolean {
     const size = scalar(this.#pageCount) * this.#pageSize;
     const left = size > this.#size ? this.#leftAt(size) : Number.POSITIVE_INFINITY;
-    if (left < SLACK) throw new DiskFull();
+    if (left < SLACK + (takesEvents ? Math.min(RESERVE, (size + left) / 4) : 0)) throw new DiskFull();
     this.#size = size;
     return left < TIGHT;
   }
