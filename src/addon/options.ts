@@ -1,6 +1,7 @@
 // What the user has entered on the add-on's page. Any of it may be a secret, so no message quotes a value.
 import { readFileSync } from "node:fs";
 import { causeOf } from "../component/cause.js";
+import { decodeFile } from "../config/text.js";
 import { UserError } from "../config/user-error.js";
 import { LOG_LEVELS, type LogLevel } from "../engine/log-levels.js";
 
@@ -15,7 +16,9 @@ export interface AddonOptions {
 function readEntries(file: string): { name?: unknown; value?: unknown }[] {
   let entries: unknown;
   try {
-    entries = JSON.parse(readFileSync(file, "utf8"))?.env_vars ?? [];
+    const { text, invalidAt } = decodeFile(readFileSync(file));
+    if (invalidAt !== undefined) throw new Error("it is not UTF-8");
+    entries = JSON.parse(text)?.env_vars ?? [];
   } catch (error) {
     throw new UserError([`cannot read ${file}: ${error instanceof SyntaxError ? "it is not JSON" : causeOf(error)}`]);
   }

@@ -194,6 +194,7 @@ const entries = (...pairs) => JSON.stringify({ env_vars: pairs.map(([name, value
 
 test.each([
   ['{"env_vars": [{"name": "A", "value": a-secret', ["cannot read /data/options.json: it is not JSON"]],
+  [Buffer.from(entries(["A", "é"]), "latin1"), ["cannot read /data/options.json: it is not UTF-8"]],
   ['{"env_vars": {"A": "a-secret"}}', ["env_vars must be a list, each entry with a name and a value"]],
   [
     entries(
