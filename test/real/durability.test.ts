@@ -176,10 +176,13 @@ test("a full disk gives 503, harms nothing, and passes once there is room", long
   limitFiles(400_000);
   const load = startLoad(flow.port);
   await until(() => load.failures.length > 500);
-  expect(await flow.ask("status")).toMatchObject({
-    ok: false,
-    faults: { "the store": expect.stringMatching(/cannot write/) },
-  });
+  // A small commit that still fits clears the fault for a moment.
+  await expect
+    .poll(() => flow.ask("status"))
+    .toMatchObject({
+      ok: false,
+      faults: { "the store": expect.stringMatching(/cannot write/) },
+    });
 
   limitFiles("unlimited");
   const whileFull = load.accepted.length;
