@@ -1,4 +1,4 @@
-// npm run bench [-- [--rounds N] [reference] [workloads] [scale] [cluster]]
+// npm run bench [-- [--rounds N] [reference] [workloads] [scale] [push] [cluster]]
 // Needs Linux, and Debian's mosquitto and nats-server. The method is in docs/performance.md.
 import { cpus, totalmem } from "node:os";
 import { parseArgs } from "node:util";
@@ -61,8 +61,8 @@ const sections: Record<string, () => Promise<Record<string, Figures>>> = {
     ...(await tenfold("bytes of payload", 100_000, scale.payload)),
     ...(await tenfold("keys of state", 10_000, scale.keys)),
     ...(await tenfold("messages of backlog", 20_000, scale.backlog)),
-    ...(await inRounds({ "20 MB push": scale.pressBesidePush })),
   }),
+  push: () => inRounds({ "20 MB push": scale.pressBesidePush }),
   cluster: () =>
     inRounds({
       "1 node, stateless": () => cluster(1, false),

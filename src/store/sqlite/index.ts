@@ -29,6 +29,8 @@ import { VolatileQueues } from "./volatile.js";
 
 const HOUSEKEEPING_EVERY = 60_000;
 const RETRY_AFTER = 1000;
+/** Lets the events that waited while a large body was stored get through, before they would wait for its parsing too. */
+const BREATHER = 25;
 /** Free pages up to this many are kept for the next backlog; more are given back to the disk. */
 const SPARE_PAGES = 2048;
 
@@ -208,6 +210,7 @@ class SqliteStore implements Store {
     if (this.#workingInbox) return;
     this.#workingInbox = true;
     const { signal } = this.#closing;
+    await sleep(BREATHER, signal);
     while (this.#inbox.depths.total > 0 && !signal.aborted) {
       for (const pipeline of [...this.#inbox.depths.counts.keys()]) {
         const results = this.#isFull(0) ? undefined : await this.#inBackground((now) => this.#slice(pipeline, now));
