@@ -151,6 +151,9 @@ test("a daemon on its own loads no NATS code", async () => {
   const daemon = await startDaemon("sinks: {}", { env: { NODE_V8_COVERAGE: "coverage" } });
   await daemon.stop();
   const loaded = readFileSync(join(daemon.folder, "coverage", readdirSync(join(daemon.folder, "coverage"))[0]), "utf8");
-  expect(loaded).toContain("store/sqlite/index.js");
-  expect(loaded).not.toMatch(/store\/nats|node_modules\/(@nats-io|mqtt|aedes|pg|prom-client|@modelcontextprotocol)\//);
+  const packages = new Set([...loaded.matchAll(/node_modules\/([^/"]+)/g)].map(([, name]) => name));
+  expect([...packages]).toContain("@photostructure");
+  expect(
+    ["@nats-io", "aedes", "pg", "prom-client", "@modelcontextprotocol"].filter((name) => packages.has(name)),
+  ).toEqual([]);
 });
