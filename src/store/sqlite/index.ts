@@ -31,6 +31,8 @@ const HOUSEKEEPING_EVERY = 60_000;
 const RETRY_AFTER = 1000;
 /** Lets the events that waited while a large body was stored get through, before they would wait for its parsing too. */
 const BREATHER = 25;
+/** A delivery takes many turns of the event loop, and would crawl if each of them held a slice. */
+const BETWEEN_SLICES = 5;
 /** Free pages up to this many are kept for the next backlog; more are given back to the disk. */
 const SPARE_PAGES = 2048;
 
@@ -215,7 +217,7 @@ class SqliteStore implements Store {
       for (const pipeline of [...this.#inbox.depths.counts.keys()]) {
         const results = this.#isFull(0) ? undefined : await this.#inBackground((now) => this.#slice(pipeline, now));
         if (results) this.#announce(results);
-        else await sleep(RETRY_AFTER, signal);
+        await sleep(results ? BETWEEN_SLICES : RETRY_AFTER, signal);
       }
     }
     this.#workingInbox = false;
